@@ -1,0 +1,1 @@
+"""From INPUT to blocks of samples: match, segment, read."""

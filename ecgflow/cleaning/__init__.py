@@ -1,0 +1,1 @@
+"""The three cleaning stages and their default methods."""

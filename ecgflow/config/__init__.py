@@ -1,0 +1,1 @@
+"""Configuration, presets and their TOML form."""

@@ -1,0 +1,1 @@
+"""Finding beats, and telling their type and quality."""

@@ -1,0 +1,1 @@
+"""Scores against reference labels and against added noise."""

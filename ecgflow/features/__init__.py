@@ -1,0 +1,1 @@
+"""Wave boundaries and ST measurements of each beat."""

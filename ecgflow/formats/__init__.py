@@ -1,0 +1,1 @@
+"""File formats: headers, and samples by byte range."""

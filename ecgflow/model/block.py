@@ -1,0 +1,50 @@
+"""The element that flows from stage to stage."""
+
+from dataclasses import dataclass, replace
+
+from ecgflow.model.arrays import Signal
+from ecgflow.model.beats import Beats
+from ecgflow.model.features import Features
+from ecgflow.model.record import Span
+
+
+@dataclass(frozen=True, eq=False)
+class CleaningStep:
+    """What a cleaning stage was given and what it returned, kept for the `metrics` table."""
+
+    stage: str
+    before_uv: Signal
+    after_uv: Signal
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A few minutes of all the ECG leads of one record, margins included.
+
+    Index 0 of the signals, and of the positions in `beats` and `features`, is `span.read_start`.
+    """
+
+    span: Span
+    raw_uv: Signal
+    signal_uv: Signal
+    """The signal as the stages so far have left it."""
+    beats: Beats | None = None
+    features: Features | None = None
+    steps: tuple[CleaningStep, ...] = ()
+
+    @property
+    def fs_hz(self) -> float:
+        return self.span.record.fs_hz
+
+    @property
+    def core(self) -> slice:
+        """The samples that this block owns."""
+        return slice(self.span.start - self.span.read_start, self.span.stop - self.span.read_start)
+
+    def cleaned(self, stage: str, signal_uv: Signal) -> "Block":
+        """This block with a new signal, audited in `metrics` under the name `stage`."""
+        if signal_uv.shape != self.signal_uv.shape:
+            raise ValueError(f"stage {stage} turned shape {self.signal_uv.shape} into {signal_uv.shape}")
+        signal_uv = signal_uv.astype("float32", order="C", copy=False)
+        step = CleaningStep(stage, self.signal_uv, signal_uv)
+        return replace(self, signal_uv=signal_uv, steps=(*self.steps, step))

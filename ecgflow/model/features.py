@@ -1,0 +1,41 @@
+"""What is measured on each beat."""
+
+from dataclasses import dataclass
+
+from ecgflow.model.arrays import Floats, Indices, Mask
+
+NOT_FOUND = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """Positions in the signal, one a beat and common to all leads; -1 where there is none."""
+
+    p_onset: Indices
+    p_end: Indices
+    isoelectric: Indices
+    qrs_onset: Indices
+    j_point: Indices
+    t_onset: Indices
+    t_peak: Indices
+    t_end: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """Wave boundaries, and levels shaped (leads, beats) that are NaN where unknown."""
+
+    waves: Waves
+    st_point: Indices
+    """Where `st_level_uv` is read: J + 80 ms, or J + 60 ms above 120 bpm."""
+    usable: Mask
+    st_j_uv: Floats
+    st_60_uv: Floats
+    st_80_uv: Floats
+    st_level_uv: Floats
+    st_level_tp_uv: Floats
+    st_slope_uv_per_s: Floats
+    t_amplitude_uv: Floats
+    r_amplitude_uv: Floats
+    s_amplitude_uv: Floats
+    """The highest and the lowest point of the QRS complex, from the isoelectric level."""

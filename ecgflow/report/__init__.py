@@ -1,0 +1,1 @@
+"""Static HTML pages for an OUT."""

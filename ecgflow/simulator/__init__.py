@@ -1,0 +1,1 @@
+"""Synthetic Holter recordings with known beats and episodes."""

@@ -1,0 +1,1 @@
+"""The six tables: their schemas, and their rows from analysed blocks."""

@@ -1,0 +1,1 @@
+"""What needs many beats: ST trend, reference level, episodes, rhythm."""

@@ -1,0 +1,1 @@
+"""Composed pipelines, runner choice and the command line."""
