@@ -1,0 +1,53 @@
+"""Everything that decides what the tables hold."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from ecgflow.config.presets import PRESETS
+from ecgflow.errors import UsageError
+from ecgflow.model.method import BeatDetector, Method, WaveFinder
+from ecgflow.model.settings import Settings, setting
+from ecgflow.trends.rules import EpisodeRules
+
+DEFAULT_PRESET = "holter"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config(Settings):
+    """The stages in their order, each with its method, and the rules for episodes."""
+
+    stages: tuple[Method, ...] = PRESETS[DEFAULT_PRESET]
+    episodes: EpisodeRules = field(default_factory=EpisodeRules)
+    block_s: float = setting(600.0, "length of a block of work, in seconds", low=30, high=3600)
+    leads: tuple[str, ...] = setting((), "labels of the signals to analyse; none means every ECG signal")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "stages", tuple(self.stages))
+        if not all(isinstance(lead, str) for lead in self.leads):
+            raise UsageError(f'leads must be a list of labels, such as ["II", "V5"], not {list(self.leads)}')
+        _check_order(self.stages)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole configuration, shaped like its TOML file."""
+        return {
+            "block_s": self.block_s,
+            "leads": self.leads,
+            "stages": [method.stage for method in self.stages],
+            **{method.stage: {"method": method.name, **asdict(method)} for method in self.stages},
+            "episodes": asdict(self.episodes),
+        }
+
+
+def _check_order(methods: tuple[Method, ...]) -> None:
+    done: list[str] = []
+    for method in methods:
+        if not isinstance(method, Method):
+            raise UsageError(f"stages must be methods from ecgflow.methods, not {method!r}")
+        if method.stage in done:
+            raise UsageError(f"stages has {method.stage!r} twice")
+        if method.needs_beats and BeatDetector.stage not in done:
+            raise UsageError(f"stages must have {BeatDetector.stage!r} before {method.stage!r}")
+        done.append(method.stage)
+    if done[-1:] != [WaveFinder.stage]:
+        raise UsageError(f"stages must end with {WaveFinder.stage!r}")

@@ -1,0 +1,129 @@
+"""A preset, with a TOML file's changes on top."""
+
+import codecs
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ecgflow import methods
+from ecgflow.config.config import DEFAULT_PRESET, Config
+from ecgflow.config.names import unknown_name
+from ecgflow.config.presets import PRESETS
+from ecgflow.errors import UsageError
+from ecgflow.model.method import Method
+from ecgflow.model.settings import Settings
+
+S = TypeVar("S", bound=Settings)
+
+_DEFAULT_METHODS = {method.stage: method for method in PRESETS[DEFAULT_PRESET]}
+_SCALARS = ("block_s", "leads")
+_TOP_KEYS = ("preset", "stages", *_SCALARS, *_DEFAULT_METHODS, "episodes")
+
+# The mark of UTF-32 starts with that of UTF-16, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def load_config(preset: str | None = None, path: str | os.PathLike[str] | None = None) -> Config:
+    """The configuration of `preset`, changed by the TOML file at `path`.
+
+    Without `preset`, the file's own `preset` key counts, and then `holter`.
+    """
+    if preset is not None and preset not in PRESETS:
+        raise unknown_name("preset", preset, PRESETS)
+    chosen = {} if preset is None else {"preset": preset}
+    if path is None:
+        return config_from_dict(chosen)
+    try:
+        return config_from_dict(tomllib.loads(_decode(Path(path).expanduser().read_bytes())) | chosen)
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {error.strerror}") from error
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path} is not valid TOML: {error}") from error
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from error
+
+
+def config_from_dict(values: Mapping[str, Any]) -> Config:
+    """The inverse of `Config.to_dict`. What `values` leaves out comes from its preset."""
+    for key in values:
+        if key not in _TOP_KEYS:
+            raise unknown_name("key", key, _TOP_KEYS)
+    preset = values.get("preset", DEFAULT_PRESET)
+    if not isinstance(preset, str) or preset not in PRESETS:
+        raise unknown_name("preset", preset, PRESETS)
+    current = {method.stage: method for method in PRESETS[preset]}
+    order = _stage_order(values, list(current))
+    bases = _DEFAULT_METHODS | current
+    return Config(
+        stages=tuple(_method(bases[stage], _section(values, stage)) for stage in order),
+        episodes=_changed(Config().episodes, _section(values, "episodes"), "episodes"),
+        **{key: values[key] for key in _SCALARS if key in values},
+    )
+
+
+def methods_of(stage: str) -> dict[str, type[Method]]:
+    """The methods that a file can choose for `stage`, by name."""
+    exported = (getattr(methods, name) for name in methods.__all__)
+    return {kind.name: kind for kind in exported if hasattr(kind, "name") and kind.stage == stage}
+
+
+def _decode(data: bytes) -> str:
+    """Text as editors save it: with or without a byte-order mark, in any line ending."""
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return re.sub("\r\n?", "\n", data.decode(encoding))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"line {line} is neither UTF-8 nor UTF-16: save the file as UTF-8") from error
+
+
+def _stage_order(values: Mapping[str, Any], preset_order: list[str]) -> list[str]:
+    order = values.get("stages", preset_order)
+    if not isinstance(order, list):
+        raise UsageError(f"stages must be a list, such as {preset_order}, not {order!r}")
+    for stage in order:
+        if not isinstance(stage, str) or stage not in _DEFAULT_METHODS:
+            raise unknown_name("stage", stage, _DEFAULT_METHODS)
+    for stage in _DEFAULT_METHODS:
+        if stage in values and stage not in order:
+            raise UsageError(f"[{stage}] would have no effect: add it to stages = {order}, or remove it")
+    return order
+
+
+def _section(values: Mapping[str, Any], name: str) -> dict[str, Any]:
+    section = values.get(name, {})
+    if not isinstance(section, dict):
+        raise UsageError(f"{name} must be a section, [{name}], not {section!r}")
+    return dict(section)
+
+
+def _method(base: Method, section: dict[str, Any]) -> Method:
+    name = section.pop("method", base.name)
+    if name != base.name:
+        choices = methods_of(base.stage)
+        if not isinstance(name, str) or name not in choices:
+            raise unknown_name("method", name, choices, f" in [{base.stage}]")
+        base = choices[name]()
+    return _changed(base, section, base.stage, "method")
+
+
+def _changed(settings: S, section: dict[str, Any], name: str, *other_keys: str) -> S:
+    keys = [item.name for item in fields(settings)]
+    for key in section:
+        if key not in keys:
+            raise unknown_name("key", key, [*other_keys, *keys], f" in [{name}]")
+    try:
+        return replace(settings, **section)
+    except UsageError as error:
+        raise UsageError(f"in [{name}], {error}") from error

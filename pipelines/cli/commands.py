@@ -1,0 +1,81 @@
+"""Finds the subcommand, and turns how it ends into a sentence and an exit status."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+
+from ecgflow.config.names import unknown_name
+from ecgflow.errors import EcgflowError, UsageError
+from ecgflow.pipelines.cli.parser import Parser
+from ecgflow.version import __version__
+
+# Each is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
+COMMANDS = {
+    "run": "turn an archive of recordings into Parquet tables",
+    "demo": "simulate a small archive with known episodes, run it, show what was found",
+    "report": "write an HTML report of a run's tables",
+    "config": "print the full configuration, with its units",
+    "simulate": "write a synthetic archive with its true labels",
+    "evaluate": "score against reference labels or added noise",
+}
+
+BROKEN, WRONG_USAGE, INTERRUPTED = 1, 2, 130
+_DEBUG_VARIABLE = "ECGFLOW_DEBUG"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, and return its exit status."""
+    debug = bool(os.environ.get(_DEBUG_VARIABLE))
+    # With no handler at all, Python and Beam would each add one that prints.
+    logging.basicConfig(
+        level=logging.INFO if debug else None, handlers=None if debug else [logging.NullHandler()]
+    )
+    logging.captureWarnings(True)
+    try:
+        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+    except KeyboardInterrupt as interrupt:
+        print(f"\necgflow: interrupted. {interrupt}".rstrip(), file=sys.stderr, flush=True)
+        with suppress(OSError):
+            sys.stdout.flush()
+        # Beam's worker threads cannot be stopped, and nothing they write is ever left half done.
+        os._exit(INTERRUPTED)
+    except BrokenPipeError:
+        os._exit(BROKEN)
+    except (EcgflowError, OSError) as error:
+        if debug:
+            raise
+        print(f"ecgflow: {error}", file=sys.stderr)
+        return WRONG_USAGE if isinstance(error, UsageError) else BROKEN
+
+
+def _dispatch(words: list[str]) -> int:
+    if not words or words[0].startswith("-"):
+        overview = _overview()
+        overview.parse_args(words[:1])
+        overview.print_help(sys.stderr)
+        return WRONG_USAGE
+    name = words[0]
+    if name not in COMMANDS:
+        raise unknown_name("command", name, COMMANDS)
+    command = importlib.import_module(f"{__package__}.{name}")
+    parser = Parser(prog=f"ecgflow {name}", description=command.__doc__)
+    command.add_arguments(parser)
+    return int(command.run(parser.parse_args(words[1:])))
+
+
+def _overview() -> Parser:
+    commands = "\n".join(f"  {name:<10}{about}" for name, about in COMMANDS.items())
+    parser = Parser(
+        prog="ecgflow",
+        usage="ecgflow COMMAND ...",
+        description=f"Holter ECG archives to Parquet tables of beats, ST levels and ST episodes.\n\n"
+        f"commands:\n{commands}",
+        epilog="`ecgflow COMMAND --help` explains a command. Start with `ecgflow demo`.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"ecgflow {__version__}")
+    return parser

@@ -1,0 +1,32 @@
+"""Print the full configuration as TOML, with its units. The result is a valid file for --config."""
+
+import argparse
+
+from ecgflow.pipelines.cli.options import (
+    add_config_arguments,
+    add_storage_arguments,
+    config_from,
+    storage_from,
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "out", nargs="?", metavar="OUT", help="print the configuration that OUT was made with"
+    )
+    add_storage_arguments(parser)
+    add_config_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ecgflow.config.show import to_toml
+    from ecgflow.errors import UsageError
+    from ecgflow.output.reader import stored_config
+
+    if args.out and any(
+        flag is not None for flag in (args.preset, args.config, args.block_seconds, args.leads)
+    ):
+        raise UsageError("give either OUT or configuration options, not both")
+    config = stored_config(args.out, storage_from(args)) if args.out else config_from(args)
+    print(to_toml(config), end="")
+    return 0

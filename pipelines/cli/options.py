@@ -1,0 +1,90 @@
+"""Flags that several commands share, and what they stand for."""
+
+from __future__ import annotations
+
+import argparse
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+# `--help` imports this module, so everything slow is imported where it is used.
+if TYPE_CHECKING:
+    from ecgflow.config.config import Config
+    from ecgflow.pipelines.runners import Runner
+    from ecgflow.storage.files import Storage
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "inputs",
+        nargs="+",
+        type=location,
+        metavar="INPUT",
+        help="a record, a folder or prefix (searched recursively) or a glob; a path or a URL",
+    )
+    parser.add_argument("--root", type=location, metavar="DIR", help="name records by their path below DIR")
+    add_storage_arguments(parser)
+
+
+def add_storage_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--s3-anonymous", action="store_true", help="read a public bucket without keys")
+
+
+def storage_from(args: argparse.Namespace) -> Storage:
+    from ecgflow.storage.files import Storage
+
+    return Storage(anonymous=args.s3_anonymous)
+
+
+def add_config_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("configuration")
+    group.add_argument(
+        "--preset",
+        metavar="NAME",
+        help="holter (the default), blanco-velasco, subhashini, augustyniak, ari or you",
+    )
+    group.add_argument("--config", metavar="FILE", help="a TOML file that overrides the preset")
+    group.add_argument("--block-seconds", type=float, metavar="S", help="length of a block of work")
+    group.add_argument(
+        "--leads",
+        type=_labels,
+        metavar="A,B",
+        help="labels of the signals to analyse (default: every ECG signal)",
+    )
+
+
+def config_from(args: argparse.Namespace) -> Config:
+    from ecgflow.config.load import load_config
+
+    flags = {"block_s": args.block_seconds, "leads": args.leads}
+    given = {key: value for key, value in flags.items() if value is not None}
+    return replace(load_config(args.preset, args.config), **given)
+
+
+def add_runner_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("runner", "Beam's own options pass through.")
+    group.add_argument("--runner", default="local", help="local (the default), dask, or a Beam runner's name")
+    group.add_argument("--workers", type=_count, metavar="N", help="how many at once (default: every core)")
+    parser.set_defaults(beam_args=())
+
+
+def runner_from(args: argparse.Namespace) -> Runner:
+    from ecgflow.pipelines.runners import choose_runner
+
+    return choose_runner(args.runner, args.workers, args.beam_args)
+
+
+def location(text: str) -> str:
+    """A path or URL. An empty one is usually an unset shell variable, not the current folder."""
+    if not text.strip():
+        raise argparse.ArgumentTypeError("is empty")
+    return text
+
+
+def _labels(text: str) -> tuple[str, ...]:
+    return tuple(label.strip() for label in text.split(",") if label.strip())
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number above 0, not {text!r}")
+    return int(text)

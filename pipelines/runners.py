@@ -1,0 +1,143 @@
+"""Where a pipeline runs. Beam takes seconds to import, so it is imported only when there is work."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import logging
+import os
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+from ecgflow import errors
+from ecgflow.config.names import unknown_name
+from ecgflow.errors import EcgflowError, UsageError
+
+if TYPE_CHECKING:
+    import apache_beam as beam
+
+# A runner hands back a worker's exception as text, with the step's name at its end.
+_OWN_ERROR = re.compile(r"ecgflow\.errors\.(\w+): (.*?)(?: \[while running .*)?$", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Any Beam runner, by its name. It gets the whole job as one graph."""
+
+    name: str
+    workers: int
+    beam_args: tuple[str, ...] = ()
+
+    in_waves: ClassVar[bool] = False
+    """Whether a stage must end before the next starts, so that a job is run a part at a time."""
+    in_process: ClassVar[bool] = False
+    """Whether the workers are threads of this process."""
+
+    def pipeline(self) -> beam.Pipeline:
+        """An empty pipeline that will run here."""
+        import apache_beam as beam
+        from apache_beam.options.pipeline_options import PipelineOptions
+
+        return beam.Pipeline(self.name, PipelineOptions(list(self.beam_args)))
+
+    def run(self, build: Callable[[beam.Pipeline], object]) -> None:
+        """Let `build` add transforms to a new pipeline, run it, and wait for its end."""
+        pipeline = self.pipeline()
+        build(pipeline)
+        try:
+            self.execute(pipeline)
+        except Exception as error:
+            raise self._explained(error) from error
+
+    def execute(self, pipeline: beam.Pipeline) -> None:
+        state = pipeline.run().wait_until_finish()
+        if state != "DONE":
+            raise RuntimeError(f"it ended in the state {state}")
+
+    def _explained(self, error: Exception) -> EcgflowError:
+        text = f"{type(error).__module__}.{type(error).__name__}: {error}".strip()
+        if own := _OWN_ERROR.search(text):
+            return getattr(errors, own[1])(own[2])
+        cause = text.splitlines()[-1].removeprefix("builtins.")
+        return EcgflowError(f"the job broke on the {self.name} runner: {cause} (ECGFLOW_DEBUG=1 shows more)")
+
+
+class LocalRunner(Runner):
+    """Beam's direct runner on its FnApiRunner engine, in memory: no download, no port, a thread a worker."""
+
+    in_waves = True
+    in_process = True
+
+    def pipeline(self) -> beam.Pipeline:
+        import apache_beam as beam
+        from apache_beam.options.pipeline_options import PipelineOptions
+        from apache_beam.runners.portability.fn_api_runner import FnApiRunner
+
+        # It warns that threads will not run in parallel. Ours do: the kernels release the GIL.
+        logging.getLogger(FnApiRunner.__module__).setLevel(logging.ERROR)
+        options = PipelineOptions([f"--direct_num_workers={self.workers}", *self.beam_args])
+        return beam.Pipeline(FnApiRunner(), options)
+
+
+class BundleRunner(Runner):
+    """Beam's older direct runner, which keeps every block of a wave in memory."""
+
+    in_waves = True
+    in_process = True
+
+
+_RUNNERS: dict[str, type[Runner]] = {
+    "local": LocalRunner,
+    "DirectRunner": LocalRunner,
+    "FnApiRunner": LocalRunner,
+    "BundleBasedDirectRunner": BundleRunner,
+    "DataflowRunner": Runner,
+    "FlinkRunner": Runner,
+    "PortableRunner": Runner,
+    "PrismRunner": Runner,
+    "SparkRunner": Runner,
+}
+
+
+def choose_runner(name: str = "local", workers: int | None = None, beam_args: Sequence[str] = ()) -> Runner:
+    """The runner called `name`: in any case, with or without `Runner`, or a Beam runner's class path."""
+    if beam_args:
+        _check(beam_args)
+    for known, kind in _RUNNERS.items():
+        if known.lower() in (name.lower(), f"{name.lower()}runner"):
+            return kind(known, workers or _usable_cores(), tuple(beam_args))
+    module, _, attribute = name.rpartition(".")
+    with suppress(ImportError, ValueError, TypeError):
+        if hasattr(importlib.import_module(module), attribute):
+            return Runner(name, workers or _usable_cores(), tuple(beam_args))
+    raise unknown_name("runner", name, _RUNNERS)
+
+
+def beam_parser() -> argparse.ArgumentParser:
+    """A parser of all of Beam's options."""
+    from apache_beam.options import pipeline_options
+
+    with suppress(ImportError):
+        importlib.import_module("apache_beam.runners.dask.dask_runner")  # declares the --dask_ options
+    parser = pipeline_options._BeamArgumentParser(
+        add_help=False, conflict_handler="resolve", exit_on_error=False
+    )
+    for kind in pipeline_options.PipelineOptions.__subclasses__():
+        kind._add_argparse_args(parser)
+    return parser
+
+
+def _check(beam_args: Sequence[str]) -> None:
+    try:
+        _, unknown = beam_parser().parse_known_args(beam_args)
+    except argparse.ArgumentError as error:
+        raise UsageError(str(error)) from error
+    if unknown:
+        raise UsageError(f"Beam has no option {unknown[0]!r}")
+
+
+def _usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
