@@ -1,0 +1,113 @@
+"""A synthetic Holter recording, with the truth about it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ecgflow.errors import UsageError
+from ecgflow.evaluation.beats import LabelledBeats
+from ecgflow.evaluation.boundaries import BOUNDARIES, LabelledWaves
+from ecgflow.evaluation.episodes import Episode
+from ecgflow.evaluation.labels import Labels
+from ecgflow.model.arrays import Floats, Indices, Signal
+from ecgflow.simulator.anatomy import lead_names
+from ecgflow.simulator.body import Body, make_body
+from ecgflow.simulator.bumps import draw
+from ecgflow.simulator.complexes import REACH_S, Boundaries, boundaries_of, st_levels_uv, waves_of
+from ecgflow.simulator.noise import TILE_S, noise_uv
+from ecgflow.simulator.rhythm import Impulses, make_impulses
+from ecgflow.simulator.scenario import Scenario
+from ecgflow.simulator.true_episodes import true_episodes
+
+_SYMBOLS = np.array(["N", "S", "V", "V", "/"])
+"""In the order of `Origin`."""
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedRecord:
+    """Samples are drawn when asked for: `blocks` yields a record of any length in little memory."""
+
+    scenario: Scenario
+    seed: int
+    _body: Body
+    _impulses: Impulses
+
+    @property
+    def fs_hz(self) -> float:
+        return self.scenario.fs_hz
+
+    @property
+    def lead_names(self) -> tuple[str, ...]:
+        return lead_names(self.scenario.n_leads)
+
+    @cached_property
+    def signal_uv(self) -> Signal:
+        return np.concatenate(list(self.blocks()), axis=1)
+
+    @cached_property
+    def clean_uv(self) -> Signal:
+        """The signal without noise, offset or loose electrodes."""
+        return np.concatenate(list(self.blocks(noisy=False)), axis=1)
+
+    def blocks(self, *, noisy: bool = True) -> Iterator[Signal]:
+        """The signal, five minutes at a time."""
+        n_samples, per_tile = self.scenario.n_samples, TILE_S * self.fs_hz
+        for tile in range(math.floor((n_samples - 1) / per_tile) + 1):
+            start, stop = math.ceil(tile * per_tile), min(math.ceil((tile + 1) * per_tile), n_samples)
+            time_s = np.arange(start, stop) / self.fs_hz
+            body = self._body.during(time_s[0] - TILE_S, time_s[-1] + TILE_S)
+            nearby = self._impulses.between(time_s[0] - REACH_S, time_s[-1] + REACH_S)
+            signal_uv = draw(waves_of(body, nearby), time_s)
+            if noisy:
+                signal_uv += noise_uv(body, self.seed, tile, time_s)
+                for off in self.scenario.leads_off:
+                    first, last = np.searchsorted(time_s, [off.onset_s, off.onset_s + off.duration_s])
+                    signal_uv[off.lead, first:last] = 0
+            yield signal_uv
+
+    @property
+    def sample(self) -> Indices:
+        """Where each beat's main deflection peaks."""
+        return np.rint(self._beats.time_s * self.fs_hz).astype(np.int64)
+
+    @property
+    def symbol(self) -> np.ndarray:
+        """Each beat's type, spelt as in `beats.label`."""
+        return _SYMBOLS[self._beats.origin]
+
+    @cached_property
+    def boundaries_s(self) -> Boundaries:
+        return boundaries_of(self._body, self._beats)
+
+    @cached_property
+    def st_level_uv(self) -> Floats:
+        """The true `st.st_level_uv`, shaped (leads, beats)."""
+        first = np.searchsorted(self._impulses.time_s, 0.0)
+        return st_levels_uv(self._body, self._impulses)[:, first : first + len(self._beats.time_s)]
+
+    @cached_property
+    def episodes(self) -> tuple[Episode, ...]:
+        return true_episodes(self._body)
+
+    @property
+    def labels(self) -> Labels:
+        """The truth as the scoring takes it."""
+        time_s = self._beats.time_s
+        waves = LabelledWaves(time_s, {name: getattr(self.boundaries_s, name) for name in BOUNDARIES})
+        return Labels(LabelledBeats(time_s, self.symbol), waves, self.episodes)
+
+    @property
+    def _beats(self) -> Impulses:
+        return self._impulses.between(0.0, (self.scenario.n_samples - 1) / self.fs_hz)
+
+
+def simulate(scenario: Scenario, seed: int = 0) -> SimulatedRecord:
+    """The same scenario and seed give the same record, and the same heart whatever the noise."""
+    if seed < 0:
+        raise UsageError(f"seed must be 0 or more, not {seed}")
+    body_rng, rhythm_rng = np.random.default_rng(seed).spawn(2)
+    body = make_body(scenario, body_rng)
+    return SimulatedRecord(scenario, seed, body, make_impulses(body, rhythm_rng))
