@@ -1,0 +1,1 @@
+"""Files on disk or in object storage, behind one small interface: `files.Storage`."""

@@ -1,0 +1,141 @@
+"""The local disk."""
+
+import errno
+import logging
+import os
+import shutil
+import stat
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ecgflow.errors import StorageError
+from ecgflow.storage.backend import FileInfo
+from ecgflow.storage.urls import join
+
+PARTIAL_SUFFIX = ".ecgflow-partial"
+"""Ends the hidden name under which a file is written. Only a killed process leaves one behind."""
+
+_PUT_ATTEMPTS = 5
+_ABSENT = (errno.ENOENT, errno.ENOTDIR, errno.ENAMETOOLONG, errno.ELOOP)
+_log = logging.getLogger(__name__)
+
+
+class LocalDisk:
+    def read(self, url: str, start: int, stop: int | None) -> bytes:
+        try:
+            with Path(url).open("rb") as file:
+                available = max(os.fstat(file.fileno()).st_size - start, 0)
+                file.seek(start)
+                return file.read(available if stop is None else min(stop - start, available))
+        except NotADirectoryError as error:
+            raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), url) from error
+
+    def put(self, url: str, data: bytes) -> None:
+        # Another run that tidies up may remove the folder or the partial file under our hands.
+        for _ in range(_PUT_ATTEMPTS - 1):
+            try:
+                return self.put_parts(url, [data])
+            except StorageError as error:
+                if not isinstance(error.__cause__, FileNotFoundError):
+                    raise
+        return self.put_parts(url, [data])
+
+    def put_parts(self, url: str, parts: Iterable[bytes]) -> None:
+        partial = Path(url).with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+        try:
+            with stops_the_job("write", url):
+                partial.parent.mkdir(parents=True, exist_ok=True)
+            write_parts(partial, parts, url)
+            with stops_the_job("write", url):
+                partial.replace(url)
+        except BaseException:
+            with suppress(OSError):
+                partial.unlink()
+            raise
+
+    def info(self, url: str) -> FileInfo | None:
+        try:
+            status = Path(url).stat()
+        except OSError as error:
+            if error.errno in _ABSENT:
+                return None
+            raise
+        return _info(url, status) if stat.S_ISREG(status.st_mode) else None
+
+    def list(self, url: str, recursive: bool) -> Iterator[FileInfo]:
+        with stops_the_job("list", url):
+            yield from _walk(url, recursive, ancestors=frozenset())
+
+    def delete(self, urls: Sequence[str]) -> None:
+        for url in urls:
+            with stops_the_job("delete", url):
+                Path(url).unlink(missing_ok=True)
+
+    def delete_tree(self, url: str) -> None:
+        shutil.rmtree(url, ignore_errors=True)
+
+
+def write_parts(path: Path, parts: Iterable[bytes], shown_as: str) -> None:
+    """Errors of the disk become `StorageError`; those of whoever makes the parts pass unchanged."""
+    with stops_the_job("write", shown_as):
+        file = path.open("wb", buffering=0)
+    with file:
+        for part in parts:
+            rest = memoryview(part).cast("B")
+            with stops_the_job("write", shown_as):
+                while rest:
+                    rest = rest[file.write(rest) :]
+        with stops_the_job("write", shown_as):
+            os.fsync(file.fileno())  # or a power cut could leave the final name on an empty file
+
+
+@contextmanager
+def stops_the_job(verb: str, url: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(f"Cannot {verb} {url}: {_cause(error)}.") from error
+
+
+def _cause(error: OSError) -> str:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return "the disk is full (no space left); free some and run the same command again"
+    if error.errno in (errno.EEXIST, errno.ENOTDIR):
+        return "a file stands where a folder is needed"
+    return (error.strerror or str(error)).lower()
+
+
+def _info(url: str, status: os.stat_result) -> FileInfo:
+    return FileInfo(url, status.st_size, str(status.st_mtime_ns))
+
+
+def _walk(folder: str, recursive: bool, ancestors: frozenset[tuple[int, int]]) -> Iterator[FileInfo]:
+    """Follows links, but not in circles. Pipes and devices are left out: reading one could hang."""
+    try:
+        status = Path(folder).stat()
+        with os.scandir(folder) as scan:
+            entries = list(scan)
+    except OSError as error:
+        if error.errno in _ABSENT:
+            return
+        if not ancestors:
+            raise
+        _log.warning("Skipped the folder %s: %s.", folder, _cause(error))
+        return
+    identity = (status.st_dev, status.st_ino)
+    if identity in ancestors:
+        return
+    for entry in entries:
+        url = join(folder, entry.name)
+        try:
+            status = entry.stat()
+        except OSError:
+            if entry.is_symlink():  # a record behind a broken link must fail, not vanish
+                yield FileInfo(url, 0, "broken link")
+            continue
+        if stat.S_ISREG(status.st_mode):
+            yield _info(url, status)
+        elif recursive and stat.S_ISDIR(status.st_mode):
+            yield from _walk(url, recursive, ancestors | {identity})
