@@ -27,7 +27,9 @@ def decompose(
     """The intrinsic mode functions (IMFs) of `x`, fastest first, and then the residue, as rows.
 
     The rows add up to `x`. There are fewer than `max_imfs` IMFs when the residue runs out of extrema:
-    a flat line has none. Envelopes are not-a-knot cubic splines, mirrored at the ends.
+    a flat line has none. Envelopes are not-a-knot cubic splines, mirrored at the ends. The engines
+    agree to rounding, unless a plateau starts at the first or second sample: EMD-signal then skips it
+    or judges it by the signal's last slope.
 
     A float32 signal is sifted in float32, which is faster and enough for the first few IMFs. Pass
     float64 for the slow ones, in which float32's rounding would make extrema of its own.

@@ -27,14 +27,14 @@ def sift_modes(x: np.ndarray, sifts: int, spent_range: float, modes: np.ndarray)
     n = len(x)
     now, then = np.zeros(n + _LANES, x.dtype), np.zeros(n + _LANES, x.dtype)
     at, level = np.empty(n + 2 * _MIRRORED, np.int32), np.empty(n + 2 * _MIRRORED, x.dtype)
-    turns = np.empty(n, np.uint8)
+    slopes = np.empty(n, np.uint8)
     work = np.zeros((8, _TILE + 2 * _HALO + 2 * _REACH), x.dtype)
     _copy(x, modes[0])
     for order in range(len(modes) - 1):
         mode, rest = modes[order], modes[order + 1]
         _copy(mode, now)
         for _ in range(sifts):
-            count = _find_extrema(now[:n], turns, at[_MIRRORED:], level[_MIRRORED:])
+            count = _find_extrema(now[:n], slopes, at[_MIRRORED:], level[_MIRRORED:])
             if count < 3 or _is_spent(level[_MIRRORED : _MIRRORED + count], spent_range):
                 return order
             first = _mirror(now, 0, at, level, _MIRRORED, 1, count)
@@ -62,29 +62,32 @@ def _is_spent(level: np.ndarray, spent_range: float) -> bool:
 
 
 @kernel
-def _find_extrema(x: np.ndarray, turns: np.ndarray, at: np.ndarray, level: np.ndarray) -> int:
+def _find_extrema(x: np.ndarray, slopes: np.ndarray, at: np.ndarray, level: np.ndarray) -> int:
     """Write the position and level of each extremum and return their count. A plateau's is its middle."""
-    before, here, after = x[:-2], x[1:-1], x[2:]
-    for i in range(len(here)):
-        peak = (here[i] > before[i]) & (here[i] >= after[i])
-        turns[i] = peak | ((here[i] < before[i]) & (here[i] <= after[i]))
-    found = np.uint64(0)
-    for i in range(len(here)):  # no branch: on noise it would be mispredicted every other sample
-        at[found] = i + 1
-        found += np.uint64(turns[i])
+    after, plateaus = x[1:], 0
+    for i in range(len(after)):
+        slopes[i] = (after[i] > x[i]) + 2 * (after[i] < x[i])  # 1 rising, 2 falling, 0 level
+        plateaus += after[i] == x[i]
+    # No branches: on noise they would be mispredicted every other sample.
     count = np.uint64(0)
-    for k in range(np.int64(found)):
-        where = np.uint64(at[k])
-        if x[where] == x[where + np.uint64(1)]:
-            start = end = np.int64(where)
-            while end < len(x) - 1 and x[end + 1] == x[start]:
-                end += 1
-            if end == len(x) - 1 or (x[end + 1] > x[start]) == (x[start] > x[start - 1]):
-                continue
-            middle = (start + end) >> 1
-            where = np.uint64(middle + ((start + end) & middle & 1))  # a half rounds to even
-        at[count], level[count] = where, x[where]
-        count += np.uint64(1)
+    if plateaus:
+        heading = start = 0
+        for i in range(len(after)):
+            at[count] = start + i
+            count += np.uint64((heading | slopes[i]) == 3)
+            keep = -np.int64(slopes[i] == 0)
+            heading, start = (heading & keep) | slopes[i], (start & keep) | ((i + 1) & ~keep)
+        for k in range(np.int64(count)):
+            at[k] = (at[k] + ((at[k] >> 1) & 1)) >> 1  # a half rounds to even, as in EMD-signal
+    else:
+        beyond = x[2:]
+        for i in range(len(beyond)):
+            slopes[i] = (after[i] > x[i]) != (beyond[i] > after[i])
+        for i in range(len(beyond)):
+            at[count] = i + 1
+            count += np.uint64(slopes[i])
+    for k in range(np.int64(count)):
+        level[k] = x[np.uint32(at[k])]
     return int(np.int64(count))
 
 
@@ -128,11 +131,12 @@ def _subtract_mean_envelope(
         _mean_cubics(at[start - 1 : stop + 2], level[start - 1 : stop + 2], start - 1 - low, work)
         c0, c1, c2, c3 = work[0, _REACH:], work[1, _REACH:], work[2, _REACH:], work[3, _REACH:]
         knots = at[start : stop + 1]
-        for k in range(stop - start):
-            i, end = max(knots[k], 0), min(knots[k + 1], n)
-            while i < end:  # what a store writes past `end`, the next one overwrites
-                _subtract_cubic(x, out, i, i - knots[k], c0[k], c1[k], c2[k], c3[k])
-                i += _LANES
+        for k in range(stop - start):  # what a store writes past the next knot, the next one overwrites
+            i = min(max(knots[k], 0), n)
+            _subtract_cubic(x, out, i, i - knots[k], c0[k], c1[k], c2[k], c3[k])
+            if knots[k + 1] - knots[k] >= _LANES:
+                for j in range(i + _LANES, min(knots[k + 1], n) + 1, _LANES):
+                    _subtract_cubic(x, out, j, j - knots[k], c0[k], c1[k], c2[k], c3[k])
 
 
 @kernel
