@@ -18,6 +18,10 @@ from ecgflow.evaluation.episodes import Episode
 from ecgflow.evaluation.matching import UNMATCHED, match_beats
 from ecgflow.storage.files import Storage
 
+TRUE_WAVES = "wave"
+"""The extension under which the simulator writes wave boundaries."""
+
+_END_OF_FILE = b"\0\0"
 _LEAD_ANNOTATORS = ("ii", "i", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
 _ACROSS_LEADS = {
     "p_onset": np.nanmin,
@@ -50,14 +54,14 @@ def read_labels(
 ) -> Labels:
     """The labels of `record`, a path or URL without extension.
 
-    `annotators` are the extensions to read: by default `atr`, `q1c` and LUDB's file a lead, where they
-    exist. A file with brackets gives wave boundaries, and no beats, since it marks only some of them.
+    `annotators` are the extensions to read: by default `atr`, `q1c`, `wave` and LUDB's file a lead, where
+    they exist. A file with brackets gives wave boundaries, and no beats, since it marks only some of them.
     `fs_hz` stands in where neither the file nor a WFDB header gives the rate.
     """
     storage = storage or Storage()
     if not annotators:
         by_lead = storage.exists(f"{record}.{_LEAD_ANNOTATORS[0]}")
-        annotators = ("atr", "q1c", *(_LEAD_ANNOTATORS if by_lead else ()))
+        annotators = ("atr", "q1c", TRUE_WAVES, *(_LEAD_ANNOTATORS if by_lead else ()))
     files = []
     for annotator in annotators:
         with suppress(FileNotFoundError):
@@ -75,16 +79,20 @@ def _read_annotations(record: str, annotator: str, fs_hz: float | None, storage:
     import wfdb
 
     url = f"{record}.{annotator}"
+    content = storage.read(url)
+    damaged = RecordError(f"{url} is not a WFDB annotation file, or is cut short.")
+    if not content.endswith(_END_OF_FILE):
+        raise damaged
     with tempfile.TemporaryDirectory() as folder:
         # wfdb opens files by name, and would bypass the retries and credentials of `storage`.
         copy = Path(folder, "record")
-        copy.with_suffix(".ann").write_bytes(storage.read(url))
+        copy.with_suffix(".ann").write_bytes(content)
         with suppress(FileNotFoundError):
             copy.with_suffix(".hea").write_bytes(storage.read(f"{record}.hea"))
         try:
             marks = wfdb.rdann(str(copy), "ann")
         except (ValueError, IndexError, KeyError, TypeError, OverflowError) as error:
-            raise RecordError(f"{url} is not a WFDB annotation file, or is cut short.") from error
+            raise damaged from error
     rate_hz = marks.fs or fs_hz
     if not rate_hz:
         raise RecordError(f"{url} gives no sampling rate, and neither does a header beside it.")

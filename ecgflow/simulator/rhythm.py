@@ -59,7 +59,7 @@ def make_impulses(body: Body, rng: np.random.Generator) -> Impulses:
 
 
 def _cycles_s(body: Body, start_s: float, rng: np.random.Generator, paced: bool) -> Doubles:
-    """The intervals of one stretch: a beat is due each time the integral of the rate passes a whole number."""
+    """One stretch's intervals: a beat is due whenever the integral of the rate passes a whole number."""
     rhythm = body.scenario.rhythm
     grid_s = start_s + np.arange(0, _PACED_STRETCH_S, 1 / _GRID_HZ)
     rate_hz = body.during(grid_s[0], grid_s[-1]).hr_bpm(grid_s) / 60
