@@ -1,1 +1,1 @@
-"""The published methods, one file a paper."""
+"""Five published methods, one file a paper. Each follows its paper, weaknesses included."""

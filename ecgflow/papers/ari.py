@@ -1,0 +1,131 @@
+"""Ari, Das and Chacko, "ECG signal enhancement using S-Transform", Comput. Biol. Med. 2013.
+
+Our copy ends after step 1, the transform (equations 1 to 4, in `dsp.stransform`). **The later steps are
+a reconstruction** from an unverified outline, and every number in them is ours:
+
+2. Drop the highest frequencies: those from 45 Hz, which is under either mains frequency.
+3. Threshold the magnitude by Otsu's method, dilate, and keep the largest connected region. The image
+   is the magnitude's square root: on the magnitude itself the largest region often lacks whole beats.
+4. Smooth that mask by dilation, erosion, opening and closing into a second one, and apply both. The
+   structuring element is a rectangle that reaches 2 Hz and 20 ms each way.
+5. Invert. The mean is left as it is. Windows are 5.56 s (2,000 samples at 360 Hz), cross-faded.
+
+Of its two baselines it says only "Daubechies", the levels, and the kind of threshold. We take db4,
+measure the noise in the finest band, and threshold softly: at the universal threshold in all bands for
+WT-Soft, and at each band's own BayesShrink threshold for WT-Subband.
+"""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgflow.dsp.morphology import dilate, erode, largest_region, otsu_threshold
+from ecgflow.dsp.stransform import inverse_s_transform, s_transform
+from ecgflow.dsp.windows import map_windows
+from ecgflow.model.arrays import Doubles, Floats, Mask, Signal
+from ecgflow.model.beats import Beats
+from ecgflow.model.method import TimeFrequencyDenoiser
+from ecgflow.model.settings import setting
+from ecgflow.papers.settings import window_setting
+
+_WINDOW_S = 2000 / 360
+_WAVELET = "db4"
+_MEDIAN_OF_GAUSSIAN = 0.6745  # the median magnitude, in standard deviations
+
+
+def automatic_mask(magnitude: Floats, rows: int, columns: int) -> Mask:
+    """Which atoms are ECG (steps 3 and 4). `rows` and `columns` are the structuring element's reach."""
+
+    def closed(mask: Mask) -> Mask:
+        return erode(dilate(mask, rows, columns), rows, columns)
+
+    image = np.sqrt(magnitude)
+    first = largest_region(dilate(image > otsu_threshold(image), rows, columns))
+    opened = dilate(erode(closed(first), rows, columns), rows, columns)
+    return first & closed(opened)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AriSTransform(TimeFrequencyDenoiser):
+    """Keeps the one large bright region of the S-transform."""
+
+    name = "ari"
+    needs_beats = False
+
+    window_s: float = window_setting(_WINDOW_S)
+    highest_hz: float = setting(45.0, "frequencies from here up are dropped", low=5, high=250)
+    reach_hz: float = setting(2.0, "the structuring element's reach in frequency", low=0, high=20)
+    reach_s: float = setting(0.02, "the structuring element's reach in time", low=0, high=0.5)
+
+    def enhance(self, x_uv: Doubles, fs_hz: float) -> Doubles:
+        """One window of one lead."""
+        from scipy.fft import next_fast_len
+
+        duration_s, mean_uv = len(x_uv) / fs_hz, x_uv.mean()
+        n_voices = min(math.ceil(self.highest_hz * duration_s), len(x_uv) // 2 + 1)
+        if n_voices < 2:
+            return x_uv
+        n_times = next_fast_len(n_voices, real=True)
+        voices = s_transform((x_uv - mean_uv).astype(np.float32), n_voices, n_times)
+        rows, columns = round(self.reach_hz * duration_s), round(self.reach_s * n_times / duration_s)
+        voices[1:] *= automatic_mask(np.abs(voices[1:]), rows, columns)
+        return inverse_s_transform(voices, len(x_uv)) + mean_uv
+
+    def clean(self, signal_uv: Signal, fs_hz: float, beats: Beats) -> Signal:
+        return map_windows(signal_uv, self.window_s * fs_hz, lambda x, _: self.enhance(x, fs_hz))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _WaveletShrinkage(TimeFrequencyDenoiser):
+    needs_beats = False
+
+    window_s: float = window_setting(_WINDOW_S)
+    levels: int
+
+    @abstractmethod
+    def threshold_uv(self, band: Doubles, noise_uv: float, n_samples: int) -> float:
+        """How much to take off the magnitude of each coefficient of `band`."""
+
+    def enhance(self, x_uv: Doubles) -> Doubles:
+        """One window of one lead."""
+        import pywt
+
+        levels = min(self.levels, pywt.dwt_max_level(len(x_uv), _WAVELET))
+        if levels == 0:
+            return x_uv
+        approximation, *details = pywt.wavedec(x_uv, _WAVELET, level=levels)
+        noise_uv = float(np.median(np.abs(details[-1]))) / _MEDIAN_OF_GAUSSIAN
+        for band in details:
+            threshold_uv = self.threshold_uv(band, noise_uv, len(x_uv))
+            band -= np.clip(band, -threshold_uv, threshold_uv)
+        return pywt.waverec([approximation, *details], _WAVELET)[: len(x_uv)]
+
+    def clean(self, signal_uv: Signal, fs_hz: float, beats: Beats) -> Signal:
+        return map_windows(signal_uv, self.window_s * fs_hz, lambda x, _: self.enhance(x))
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaveletSoft(_WaveletShrinkage):
+    """Ari's baseline WT-Soft: one soft threshold for all bands."""
+
+    name = "wt-soft"
+
+    levels: int = setting(4, "wavelet bands that are thresholded", low=1, high=12)
+
+    def threshold_uv(self, band: Doubles, noise_uv: float, n_samples: int) -> float:
+        return noise_uv * math.sqrt(2 * math.log(n_samples))
+
+
+@dataclass(frozen=True, kw_only=True)
+class WaveletSubband(_WaveletShrinkage):
+    """Ari's baseline WT-Subband: a soft threshold for each band, lower where it holds more signal."""
+
+    name = "wt-subband"
+
+    levels: int = setting(3, "wavelet bands that are thresholded", low=1, high=12)
+
+    def threshold_uv(self, band: Doubles, noise_uv: float, n_samples: int) -> float:
+        signal_power = float(np.mean(band**2)) - noise_uv**2
+        return noise_uv**2 / math.sqrt(signal_power) if signal_power > 0 else math.inf

@@ -1,0 +1,23 @@
+"""The settings that the papers' methods share."""
+
+from dataclasses import dataclass
+
+from ecgflow.dsp.emd import decompose, engine_setting
+from ecgflow.model.arrays import Doubles
+from ecgflow.model.settings import Settings, setting
+
+
+def window_setting(default_s: float) -> float:
+    """The `window_s` field of a method that works on a few seconds at a time."""
+    return setting(default_s, "length of the stretches that are processed one by one", low=1, high=60)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sifted(Settings):
+    """A method that starts from an empirical mode decomposition."""
+
+    sifts: int = setting(10, "sifting passes for each IMF", low=1, high=100)
+    engine: str = engine_setting()
+
+    def decompose(self, x: Doubles, max_imfs: int | None = None) -> Doubles:
+        return decompose(x, max_imfs, self.sifts, self.engine)

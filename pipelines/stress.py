@@ -1,0 +1,42 @@
+"""The pipeline behind `ecgflow evaluate noise`: records × noises × SNRs × seeds × methods."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import apache_beam as beam
+import pyarrow as pa
+
+from ecgflow.evaluation.chains import Chain
+from ecgflow.evaluation.stress import Trial
+from ecgflow.evaluation.stress_table import read_stress_table, stress_table, write_stress_table
+from ecgflow.pipelines.runners import Runner
+from ecgflow.storage.files import Storage
+from ecgflow.transforms.stress import AddNoise, ReadExcerpts, ScoreChains, WriteStressTable
+
+
+@dataclass(frozen=True, kw_only=True)
+class StressTest:
+    trials: Sequence[Trial]
+    chains: Mapping[str, Chain]
+    output: str
+    start_s: float = 0.0
+    duration_s: float = 180.0
+    storage: Storage = field(default_factory=Storage)
+    """For the records. `output` is always written with the user's keys."""
+
+    def build(self, pipeline: beam.Pipeline) -> None:
+        _ = (
+            pipeline
+            | beam.Create(self.trials)
+            | ReadExcerpts(self.start_s, self.duration_s, self.storage)
+            | AddNoise()
+            | ScoreChains(self.chains)
+            | WriteStressTable(self.output)
+        )
+
+    def run(self, runner: Runner) -> pa.Table:
+        """Run every chain on every trial, and return the table that was written."""
+        # An output that cannot be written shows now, and an older table never passes for this run's.
+        write_stress_table(stress_table([]), self.output, Storage())
+        runner.run(self.build)
+        return read_stress_table(self.output, Storage())
