@@ -33,8 +33,6 @@ class Runner:
 
     in_waves: ClassVar[bool] = False
     """Whether a stage must end before the next starts, so that a job is run a part at a time."""
-    in_process: ClassVar[bool] = False
-    """Whether the workers are threads of this process."""
 
     def pipeline(self) -> beam.Pipeline:
         """An empty pipeline that will run here."""
@@ -69,7 +67,6 @@ class LocalRunner(Runner):
     """Beam's direct runner on its FnApiRunner engine, in memory: no download, no port, a thread a worker."""
 
     in_waves = True
-    in_process = True
 
     def pipeline(self) -> beam.Pipeline:
         import apache_beam as beam
@@ -86,7 +83,6 @@ class BundleRunner(Runner):
     """Beam's older direct runner, which keeps every block of a wave in memory."""
 
     in_waves = True
-    in_process = True
 
 
 _RUNNERS: dict[str, type[Runner]] = {

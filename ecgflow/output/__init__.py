@@ -1,1 +1,1 @@
-"""OUT: storing results so that a run can be killed and resumed, and reading them back."""
+"""OUT: how results are stored, published and read back. docs/running.md describes the protocol."""

@@ -1,0 +1,75 @@
+"""A record's blocks, joined into its final rows and its optional WFDB files."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from ecgflow.archive.read import checksum_warnings
+from ecgflow.formats.wfdb_annotations import encode_annotations
+from ecgflow.formats.wfdb_writer import write_signals
+from ecgflow.model.record import Record
+from ecgflow.output.extras import annotations_url, signals_base
+from ecgflow.output.result import StoredBlock
+from ecgflow.output.work import Workspace
+from ecgflow.tables.record_rows import RecordAssembler
+from ecgflow.trends.rules import EpisodeRules
+
+
+@dataclass(frozen=True)
+class Step:
+    """The rows that have become final, by table, and the samples that go with them."""
+
+    tables: dict[str, pa.Table]
+    samples: bytes = b""
+
+
+def joined_rows(record: Record, rules: EpisodeRules, blocks: Iterable[StoredBlock]) -> Iterator[Step]:
+    """A step for each block, and one for the whole record. Only one block is in memory at a time."""
+    assembler = RecordAssembler(record, rules)
+    residues = []
+    for block in blocks:
+        residues.append(block.checksum_residues)
+        yield Step(assembler.add(block.rows), block.samples)
+    yield Step(assembler.finish(checksum_warnings(record, residues)))
+
+
+def assemble_record(
+    workspace: Workspace, record: Record, blocks: Iterable[StoredBlock], emit: Callable[[str, pa.Table], None]
+) -> None:
+    """Hand `emit` the record's rows, and write the WFDB files that are asked for."""
+    folder, extras = workspace.folder, workspace.extras
+    annotated: dict[str, list[pa.Table]] = {"beats": [], "episodes": []} if extras.annotations else {}
+
+    def samples() -> Iterator[bytes]:
+        for step in joined_rows(record, EpisodeRules(**workspace.stamp.config["episodes"]), blocks):
+            for table, rows in step.tables.items():
+                emit(table, _under_id(rows, record.record_id))
+                if table in annotated:
+                    annotated[table].append(_labels(rows) if table == "beats" else rows)
+            yield step.samples
+
+    if extras.signals:
+        base = signals_base(folder, record.record_id)
+        write_signals(folder.storage, base, record, samples(), staging=folder.work)
+    else:
+        deque(samples(), maxlen=0)
+    if extras.annotations:
+        beats, episodes = map(pa.concat_tables, annotated.values())
+        data = encode_annotations(
+            beats["sample"].to_numpy(), beats["label"].to_numpy(), episodes, record.fs_hz
+        )
+        folder.put(annotations_url(folder, record.record_id), data)
+
+
+def _labels(beats: pa.Table) -> pa.Table:
+    """A copy, since a view would keep the whole working file in memory."""
+    return beats.select(["sample", "label"]).take(pa.array(range(beats.num_rows), pa.int64()))
+
+
+def _under_id(rows: pa.Table, record_id: str) -> pa.Table:
+    """A user's pipeline may have computed a block under another id than OUT has for its source."""
+    if not rows.num_rows or rows.column(0)[0].as_py() == record_id:
+        return rows
+    return rows.set_column(0, rows.schema.field(0), pa.repeat(record_id, rows.num_rows))

@@ -1,0 +1,47 @@
+"""Waiting for storage while computing, with a bound on what is held meanwhile."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+SMALL_REQUESTS = 16
+"""How many requests for headers, listings and small files are in flight at once."""
+
+
+class InFlight(Generic[R]):
+    """Calls that run on `threads` threads. Their results, and errors, come back in order."""
+
+    def __init__(self, depth: int, threads: int | None = None) -> None:
+        self._depth = depth
+        self._pool = ThreadPoolExecutor(threads or depth)
+        self._calls: deque[Future[R]] = deque()
+
+    def start(self, function: Callable[..., R], *arguments: object) -> list[R]:
+        """Begin a call, and return the results that must make room for it."""
+        self._calls.append(self._pool.submit(function, *arguments))
+        return [self._calls.popleft().result()] if len(self._calls) > self._depth else []
+
+    def drain(self) -> Iterator[R]:
+        while self._calls:
+            yield self._calls.popleft().result()
+
+    def wait(self) -> None:
+        deque(self.drain(), maxlen=0)
+
+    def close(self) -> None:
+        self._pool.shutdown(cancel_futures=True)
+
+
+def ahead(function: Callable[[T], R], items: Iterable[T], depth: int = SMALL_REQUESTS) -> Iterator[R]:
+    """`map`, working up to `depth` items ahead of its reader."""
+    calls: InFlight[R] = InFlight(depth)
+    try:
+        for item in items:
+            yield from calls.start(function, item)
+        yield from calls.drain()
+    finally:
+        calls.close()

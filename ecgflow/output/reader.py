@@ -1,0 +1,179 @@
+"""The six tables, for people who analyse them."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from ecgflow.config.config import Config
+from ecgflow.config.load import config_from_dict
+from ecgflow.config.names import unknown_name
+from ecgflow.errors import UsageError
+from ecgflow.output.folder import EMPTY_SHELF, OutputFolder
+from ecgflow.output.overlap import ahead
+from ecgflow.output.parquet import open_parquet
+from ecgflow.output.shelf import Shelf, parse_shelf, read_shelves, shelf_bytes
+from ecgflow.storage.files import Storage
+from ecgflow.storage.urls import Location, join, normalise
+from ecgflow.tables.schemas import SCHEMAS
+
+_TIME_COLUMNS = {
+    "beats": "time_s",
+    "st": "time_s",
+    "trend": "time_s",
+    "episodes": "onset_s",
+    "metrics": "start_s",
+}
+
+
+@dataclass(frozen=True)
+class _Query:
+    table: str
+    record_id: str | None
+    columns: list[str]
+    start_s: float | None
+    stop_s: float | None
+
+    @property
+    def bounds(self) -> list[tuple[str, object, object]]:
+        """Columns, each with the lowest and highest value wanted."""
+        bounds: list[tuple[str, object, object]] = []
+        if self.record_id is not None:
+            bounds.append(("record_id", self.record_id, self.record_id))
+        if self.table in _TIME_COLUMNS and (self.start_s, self.stop_s) != (None, None):
+            low = -math.inf if self.start_s is None else self.start_s
+            high = math.inf if self.stop_s is None else math.nextafter(self.stop_s, -math.inf)
+            bounds.append((_TIME_COLUMNS[self.table], low, high))
+        return bounds
+
+
+class Tables(ABC):
+    """Each attribute is a whole table, as `pyarrow.Table`. `read` takes a part of one."""
+
+    def read(
+        self,
+        table: str,
+        record_id: str | None = None,
+        columns: Sequence[str] | None = None,
+        start_s: float | None = None,
+        stop_s: float | None = None,
+    ) -> pa.Table:
+        """The rows of one record or of all, whose time is at least `start_s` and under `stop_s`."""
+        if table not in SCHEMAS:
+            raise unknown_name("table", table, SCHEMAS)
+        schema = SCHEMAS[table]
+        for column in columns or ():
+            if column not in schema.names:
+                raise unknown_name("column", column, schema.names, f" in {table}")
+        query = _Query(table, record_id, list(columns or schema.names), start_s, stop_s)
+        parts = [schema.empty_table().select(query.columns)]
+        for rows in self._parts(query):
+            for column, low, high in query.bounds:
+                rows = rows.filter(
+                    pc.and_(pc.greater_equal(rows[column], low), pc.less_equal(rows[column], high))
+                )
+            parts.append(rows.select(query.columns))
+        return pa.concat_tables(parts)
+
+    @abstractmethod
+    def _parts(self, query: _Query) -> Iterator[pa.Table]:
+        """At least the rows and columns that `query` needs."""
+
+    @cached_property
+    def records(self) -> pa.Table:
+        return self.read("records").sort_by("record_id")
+
+    @cached_property
+    def beats(self) -> pa.Table:
+        return self.read("beats")
+
+    @cached_property
+    def st(self) -> pa.Table:
+        return self.read("st")
+
+    @cached_property
+    def trend(self) -> pa.Table:
+        return self.read("trend")
+
+    @cached_property
+    def episodes(self) -> pa.Table:
+        return self.read("episodes")
+
+    @cached_property
+    def metrics(self) -> pa.Table:
+        return self.read("metrics")
+
+    def __repr__(self) -> str:
+        return f"<Tables of {self.records.num_rows} record(s): {', '.join(SCHEMAS)}>"
+
+
+class TablesInMemory(Tables):
+    def __init__(self, parts: Mapping[str, Sequence[pa.Table]]) -> None:
+        self._tables = parts
+
+    def _parts(self, query: _Query) -> Iterator[pa.Table]:
+        return iter(self._tables.get(query.table, ()))
+
+
+class _StoredTables(Tables):
+    def __init__(self, folder: OutputFolder, shelves: Mapping[str, Shelf]) -> None:
+        self._folder = folder
+        self._records = [shelf.rows for shelf in shelves.values()]
+        self._ok_ids = {name: ids for name, shelf in shelves.items() if (ids := shelf.ok_ids())}
+        self._shelf_of = {record_id: name for name, ids in self._ok_ids.items() for record_id in ids}
+
+    def _parts(self, query: _Query) -> Iterator[pa.Table]:
+        if query.table == "records":
+            return iter(self._records)
+        if query.record_id is None:
+            names = list(self._ok_ids)
+        else:
+            names = [self._shelf_of[query.record_id]] if query.record_id in self._shelf_of else []
+        return ahead(lambda name: self._read_file(name, query), names)
+
+    def _read_file(self, name: str, query: _Query) -> pa.Table:
+        file = open_parquet(self._folder.storage, self._folder.table_file(query.table, name))
+        groups = [
+            group for group in range(file.num_row_groups) if _may_hold(file.metadata.row_group(group), query)
+        ]
+        columns = list(dict.fromkeys(["record_id", *query.columns, *(bound[0] for bound in query.bounds)]))
+        rows = file.read_row_groups(groups, columns).replace_schema_metadata()
+        return rows.filter(pc.is_in(rows["record_id"], pa.array(self._ok_ids[name])))
+
+
+def _may_hold(group: pq.RowGroupMetaData, query: _Query) -> bool:
+    for column, low, high in query.bounds:
+        found = group.column(SCHEMAS[query.table].get_field_index(column)).statistics
+        if found and found.has_min_max and (found.max < low or found.min > high):
+            return False
+    return True
+
+
+def open_tables(out: Location, storage: Storage | None = None) -> Tables:
+    """The tables in OUT, with the rows of the records that are complete now. Rows are fetched when asked for.
+
+    `records` also has the rows of the records that failed.
+    """
+    folder = OutputFolder(normalise(out), storage or Storage())
+    shelves = read_shelves(folder, folder.storage.list(join(folder.url, "records")))
+    if not shelves:
+        raise _no_tables(folder)
+    return _StoredTables(folder, shelves)
+
+
+def stored_config(out: Location, storage: Storage | None = None) -> Config:
+    """The configuration that OUT was made with."""
+    folder = OutputFolder(normalise(out), storage or Storage())
+    shelf = parse_shelf(folder, shelf_bytes(folder, EMPTY_SHELF))
+    if shelf is None:
+        raise _no_tables(folder)
+    return config_from_dict(shelf.stamp.config)
+
+
+def _no_tables(folder: OutputFolder) -> UsageError:
+    return UsageError(f"{folder.url} holds no tables: give the --output of an `ecgflow run`")

@@ -1,0 +1,93 @@
+"""What a run prints: progress on standard error, and a summary on standard output."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import pyarrow.compute as pc
+from tqdm import tqdm
+
+from ecgflow.pipelines.job import Summary
+from ecgflow.pipelines.progress import Listener, Progress
+
+_BAR = "{percentage:3.0f}%|{bar}| {desc}"
+_REDRAW_S = 0.1
+# Lines in a log come often at first, to show life, and then seldom enough for a whole night.
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 60.0
+_FAILURES_SHOWN = 10
+
+
+@contextmanager
+def showing_progress() -> Iterator[Listener]:
+    display = _Display(sys.stderr.isatty())
+    try:
+        yield display.show
+    finally:
+        display.close()
+
+
+class _Display:
+    def __init__(self, on_terminal: bool) -> None:
+        self._bar = (
+            tqdm(total=1, bar_format=_BAR, desc="starting", dynamic_ncols=True, leave=False)
+            if on_terminal
+            else None
+        )
+        self._began: float | None = None
+        self._next_s = 0.0
+
+    def show(self, progress: Progress) -> None:
+        self._began = self._began or time.monotonic()
+        elapsed_s = time.monotonic() - self._began
+        if elapsed_s < self._next_s and progress.n_finished < progress.n_records:
+            return
+        fraction = min(progress.done_s / progress.total_s, 1.0) if progress.total_s else 0.0
+        text = _describe(progress, elapsed_s * (1 - fraction) / fraction if fraction else None)
+        if self._bar is None:
+            self._next_s = elapsed_s + min(max(elapsed_s / 2, _FIRST_PAUSE_S), _LONGEST_PAUSE_S)
+            with suppress(OSError):  # a closed terminal or a full log must not cost the night
+                print(f"{fraction:4.0%}  {text}", file=sys.stderr, flush=True)
+        else:
+            self._next_s = elapsed_s + _REDRAW_S
+            self._bar.n = fraction
+            self._bar.set_description_str(text)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def _describe(progress: Progress, left_s: float | None) -> str:
+    done = f"{hours(progress.done_s)} of {hours(progress.total_s)} recorded hours"
+    records = f"{progress.n_finished:,} of {counted(progress.n_records, 'record')}"
+    return f"{done}, {records}" + ("" if left_s is None else f", {tqdm.format_interval(left_s)} left")
+
+
+def print_summary(summary: Summary, out: str, elapsed_s: float) -> None:
+    def total(column: str) -> int:
+        return round(pc.sum(summary.records[column], min_count=0).as_py())
+
+    failures = summary.failures
+    n_warned = sum(map(bool, summary.records["warnings"].to_pylist()))
+    print(
+        f"{counted(summary.records.num_rows, 'record')}: {summary.n_done:,} done, "
+        f"{summary.n_skipped:,} already done, {len(failures):,} failed, in {elapsed_s:.1f} s"
+    )
+    beats, episodes = counted(total("n_beats"), "beat"), counted(total("n_episodes"), "ST episode")
+    print(f"{hours(total('duration_s'))} recorded hours, {beats}, {episodes}")
+    for failure in failures[:_FAILURES_SHOWN]:
+        print(f"failed: {failure.record_id}: {failure.error}")
+    if len(failures) > _FAILURES_SHOWN:
+        print(f"and {len(failures) - _FAILURES_SHOWN:,} more: see the column records.error")
+    if n_warned:
+        print(f"{counted(n_warned, 'record')} with warnings: see the column records.warnings")
+    print(f"Tables are in {out}")
+
+
+def hours(seconds: float) -> str:
+    return f"{seconds / 3600:,.{1 if seconds >= 3600 else 3}f}"
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,39 @@
+"""`ecgflow run --dry-run`: what a run would do, from headers alone. It writes nothing."""
+
+from collections import Counter
+
+from ecgflow.model.record import Failure
+from ecgflow.output.failures import spans_or_failure
+from ecgflow.output.overlap import ahead
+from ecgflow.output.plan import plan_work
+from ecgflow.pipelines.cli.display import counted, hours
+from ecgflow.pipelines.job import Job
+
+_WIDEST_ID = 40
+_DONE, _TO_DO, _UNREADABLE = "done", "to do", "will fail"
+
+
+def print_plan(job: Job) -> None:
+    plan = plan_work(job.workspace, job.match(), dry_run=True)
+    done = {source.record_id for source in plan.done}
+    items = sorted([*plan.done, *plan.to_do], key=lambda item: item.record_id)
+    width = min(max(len("record"), *(len(item.record_id) for item in items)), _WIDEST_ID)
+    numbers: Counter[str] = Counter()
+    seconds = {_DONE: 0.0, _TO_DO: 0.0}
+    print(f"{'record':<{width}}  {'state':<9}  {'hours':>7}  {'Hz':>6}  leads")
+    for spans in ahead(lambda item: spans_or_failure(item, job.storage, job.config), items):
+        if isinstance(spans, Failure):
+            numbers[_UNREADABLE] += 1
+            print(f"{spans.record_id:<{width}}  {_UNREADABLE}  {spans.error}")
+            continue
+        record = spans[0].record
+        state = _DONE if record.record_id in done else _TO_DO
+        numbers[state] += 1
+        seconds[state] += record.duration_s
+        leads = ", ".join(lead.name for lead in record.leads)
+        size = f"{hours(record.duration_s):>7}  {record.fs_hz:>6g}"
+        print(f"{record.record_id:<{width}}  {state:<9}  {size}  {leads}")
+    print(
+        f"{counted(len(items), 'record')}: {numbers[_TO_DO]:,} to do ({hours(seconds[_TO_DO])} hours), "
+        f"{numbers[_DONE]:,} already done ({hours(seconds[_DONE])} hours), {numbers[_UNREADABLE]:,} will fail"
+    )

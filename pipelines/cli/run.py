@@ -1,0 +1,71 @@
+"""Turn an archive of recordings into Parquet tables. Run it again to resume, or to add what is new."""
+
+from __future__ import annotations
+
+import argparse
+import time
+from typing import TYPE_CHECKING
+
+from ecgflow.pipelines.cli import options
+
+if TYPE_CHECKING:
+    from ecgflow.pipelines.job import Job
+    from ecgflow.pipelines.runners import Runner
+
+SOME_FAILED = 3
+_HOW_TO_RESUME = "What is done is kept: run the same command again to resume."
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "Exit status: 0 all records done, 3 some failed, 2 wrong usage or nothing matched, 1 the job broke."
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        type=options.location,
+        metavar="OUT",
+        help="where the tables go: a path or a URL",
+    )
+    options.add_input_arguments(parser)
+    parser.add_argument("--save-signals", action="store_true", help="write the cleaned leads as WFDB")
+    parser.add_argument(
+        "--save-annotations", action="store_true", help="write beats and episodes as WFDB annotations"
+    )
+    parser.add_argument(
+        "--dry-run", action="store_true", help="list records, leads, hours and what is already done"
+    )
+    options.add_config_arguments(parser)
+    options.add_runner_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ecgflow.output.extras import Extras
+    from ecgflow.pipelines.cli.dry_run import print_plan
+    from ecgflow.pipelines.job import Job
+
+    extras = Extras(signals=args.save_signals, annotations=args.save_annotations)
+    job = Job(
+        args.inputs, args.output, options.config_from(args), options.storage_from(args), args.root, extras
+    )
+    runner = options.runner_from(args)
+    if args.dry_run:
+        print_plan(job)
+        return 0
+    return run_and_report(job, runner)
+
+
+def run_and_report(job: Job, runner: Runner) -> int:
+    """Run a job with a progress bar and a closing summary, and return the exit status."""
+    from ecgflow.pipelines.cli.display import print_summary, showing_progress
+    from ecgflow.pipelines.job import run_job
+
+    began = time.monotonic()
+    try:
+        with showing_progress() as listener:
+            summary = run_job(job, runner, listener)
+    except KeyboardInterrupt:
+        raise KeyboardInterrupt(_HOW_TO_RESUME) from None
+    print_summary(summary, job.workspace.folder.url, time.monotonic() - began)
+    return SOME_FAILED if summary.failures else 0

@@ -1,0 +1,51 @@
+"""How far a job is. Beam shows its counters only after a run, so workers in this process report here."""
+
+import threading
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from weakref import WeakValueDictionary
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Of the work that this run has to do, in recorded time."""
+
+    done_s: float = 0.0
+    total_s: float = 0.0
+    """An estimate from the sizes of files, until every header has been read."""
+    n_finished: int = 0
+    n_records: int = 0
+
+
+Listener = Callable[[Progress], None]
+
+
+class Meter:
+    """Tells a listener of each step. A worker knows it only by its `token`, which can be pickled."""
+
+    def __init__(self, listener: Listener | None, n_records: int) -> None:
+        self.token = uuid.uuid4().hex
+        self._listener = listener
+        self._progress = Progress(n_records=n_records)
+        self._lock = threading.RLock()
+        _METERS[self.token] = self
+
+    def set(self, **changes: float) -> None:
+        with self._lock:
+            self._progress = replace(self._progress, **changes)  # type: ignore[arg-type]
+            if self._listener:
+                self._listener(self._progress)
+
+    def advance(self, seconds: float) -> None:
+        with self._lock:
+            self.set(done_s=self._progress.done_s + seconds)
+
+
+_METERS: WeakValueDictionary[str, Meter] = WeakValueDictionary()
+
+
+def advance(token: str, seconds: float) -> None:
+    """In another process there is no such meter, and the driver reports at the end of each wave."""
+    if meter := _METERS.get(token):
+        meter.advance(seconds)

@@ -1,0 +1,119 @@
+"""A job in waves, for runners on which a stage must end before the next starts.
+
+A wave is a few shelves. The driver reads their headers and lists their blocks; one pipeline computes and
+stores those, and a second publishes the shelves. So memory is bounded and records complete steadily.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import apache_beam as beam
+
+from ecgflow.archive.match import Source
+from ecgflow.model.record import Failure, Record, Span
+from ecgflow.output.failures import spans_or_failure
+from ecgflow.output.index import LEAST_BYTES, MOST_RECORDS
+from ecgflow.output.overlap import ahead
+from ecgflow.output.plan import Plan
+from ecgflow.output.publish import ShelfJob
+from ecgflow.pipelines.holter import analyse_blocks
+from ecgflow.pipelines.job import Job
+from ecgflow.pipelines.progress import Listener, Meter, advance
+from ecgflow.pipelines.runners import Runner
+from ecgflow.transforms.output import FinishShelves
+
+# Blocks are dealt in hands, as neighbours share a working file. Dask holds a whole hand in memory.
+_HAND_SAMPLES = 8_000_000
+# What a block costs however short it is, in samples.
+_BLOCK_OVERHEAD = 100_000
+
+
+@dataclass(frozen=True)
+class _Wave:
+    shelves: list[ShelfJob]
+    spans: list[Span]
+    """The blocks that are not stored yet."""
+    n_bytes: int
+
+
+def run_waves(job: Job, plan: Plan, runner: Runner, listener: Listener | None) -> None:
+    meter = Meter(listener, len(plan.to_do))
+    all_bytes = _bytes(plan.to_do)
+    seen_s, seen_bytes, n_finished = 0.0, 0, 0
+    for wave in ahead(partial(_open, job, plan), _waves(plan, runner.workers), depth=1):
+        seen_s += sum(map(_seconds, wave.spans))
+        seen_bytes += wave.n_bytes
+        meter.set(total_s=seen_s * max(all_bytes, 1) / max(seen_bytes, 1))
+        if wave.spans:
+            runner.run(partial(_compute, job, _deal(wave.spans, runner.workers), meter.token))
+        runner.run(partial(_publish, job, wave.shelves))
+        n_finished += sum(len(shelf.records) for shelf in wave.shelves)
+        meter.set(done_s=seen_s, n_finished=n_finished)
+
+
+def _compute(job: Job, hands: list[list[Span]], token: str, pipeline: beam.Pipeline) -> beam.PCollection:
+    spans = (
+        pipeline | "Hands" >> beam.Create(hands).with_output_types(list[Span]) | "Blocks" >> beam.FlatMap()
+    )
+    return analyse_blocks(spans, job) | "Progress" >> beam.Map(_report, token)
+
+
+def _report(span: Span | Failure, token: str) -> None:
+    if isinstance(span, Span):
+        advance(token, _seconds(span))
+
+
+def _publish(job: Job, shelves: list[ShelfJob], pipeline: beam.Pipeline) -> beam.PCollection:
+    return pipeline | "Shelves" >> beam.Create(shelves) | FinishShelves(job.workspace)
+
+
+def _waves(plan: Plan, workers: int) -> Iterator[list[str]]:
+    """The names of shelves: one a worker, or more where little of each is to do."""
+    names: list[str] = []
+    fill = 0.0
+    for name, items in plan.shelves.items():
+        names.append(name)
+        fill += min(1, 2 * max(len(items) / MOST_RECORDS, _bytes(items) / LEAST_BYTES))
+        if fill >= workers:
+            yield names
+            names, fill = [], 0.0
+    if names:
+        yield names
+
+
+def _open(job: Job, plan: Plan, names: Sequence[str]) -> _Wave:
+    items = [item for name in names for item in plan.shelves[name]]
+    opened = list(ahead(partial(_open_one, job, plan), items))
+    records = (record for record, _ in opened)
+    shelves = [ShelfJob(name, tuple(next(records) for _ in plan.shelves[name])) for name in names]
+    return _Wave(shelves, [span for _, spans in opened for span in spans], _bytes(items))
+
+
+def _open_one(job: Job, plan: Plan, item: Source | Failure) -> tuple[Record | Failure, list[Span]]:
+    spans = spans_or_failure(item, job.storage, job.config)
+    if isinstance(spans, Failure):
+        return spans, []
+    record = spans[0].record
+    return record, job.workspace.not_stored(spans) if plan.catalog.has_work(record.source) else spans
+
+
+def _deal(spans: Sequence[Span], workers: int) -> list[list[Span]]:
+    """Runs of neighbouring blocks, of equal cost and equally many a worker: nothing evens them out later."""
+    costs = [(span.read_stop - span.read_start) * len(span.record.leads) + _BLOCK_OVERHEAD for span in spans]
+    total = sum(costs)
+    hands: list[list[Span]] = [[] for _ in range(workers * math.ceil(total / workers / _HAND_SAMPLES))]
+    dealt = 0
+    for span, cost in zip(spans, costs, strict=True):
+        hands[(dealt + cost // 2) * len(hands) // total].append(span)
+        dealt += cost
+    return [hand for hand in hands if hand]
+
+
+def _seconds(span: Span) -> float:
+    return (span.stop - span.start) / span.record.fs_hz
+
+
+def _bytes(items: Sequence[Source | Failure]) -> int:
+    return sum(item.size for item in items if isinstance(item, Source))

@@ -1,0 +1,17 @@
+# ecgflow's transforms for Beam YAML. Name this file under `providers: - include:`.
+- type: python
+  config: {}
+  transforms:
+    MatchRecords: ecgflow.transforms.yaml_provider.match_records
+    SkipFinished: ecgflow.transforms.yaml_provider.skip_finished
+    SegmentRecords: ecgflow.transforms.yaml_provider.segment_records
+    ReadBlocks: ecgflow.transforms.ReadBlocks
+    DetectBeats: ecgflow.transforms.yaml_provider.detect_beats
+    DenoiseEMD: ecgflow.transforms.yaml_provider.denoise_emd
+    CorrectBaseline: ecgflow.transforms.yaml_provider.correct_baseline
+    DenoiseTimeFrequency: ecgflow.transforms.yaml_provider.denoise_time_frequency
+    ExtractFeatures: ecgflow.transforms.yaml_provider.extract_features
+    RunStages: ecgflow.transforms.yaml_provider.run_stages
+    MapBlocks: ecgflow.transforms.yaml_provider.map_blocks
+    ComputeMetrics: ecgflow.transforms.ComputeMetrics
+    WriteTables: ecgflow.transforms.yaml_provider.write_tables
