@@ -94,7 +94,7 @@ def read_excerpt(trial: Trial, start_s: float, duration_s: float, storage: Stora
         ).beats
     except RecordError as error:
         return Failure(source.record_id, source.url, str(error))
-    labels = labels and _between(labels, start / record.fs_hz, stop / record.fs_hz)
+    labels = labels and labels_between(labels, start / record.fs_hz, stop / record.fs_hz)
     return Excerpt(trial, record, recording_uv, recording_uv, labels)
 
 
@@ -168,7 +168,8 @@ def _measures(
     }
 
 
-def _between(labels: LabelledBeats, start_s: float, stop_s: float) -> LabelledBeats:
+def labels_between(labels: LabelledBeats, start_s: float, stop_s: float) -> LabelledBeats:
+    """The labels of an excerpt, timed from its start."""
     inside = (labels.time_s >= start_s) & (labels.time_s < stop_s)
     excluded_s = tuple((first - start_s, last - start_s) for first, last in labels.excluded_s)
     return LabelledBeats(labels.time_s[inside] - start_s, labels.symbol[inside], excluded_s)

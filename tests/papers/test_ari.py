@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+import pywt
+from support.hearts import quiet_record
+
+from ecgflow.cleaning.stage import denoise_time_frequency
+from ecgflow.evaluation.fidelity import snr_gain_db
+from ecgflow.evaluation.noise import Noise
+from ecgflow.methods import AriSTransform, WaveletSoft, WaveletSubband
+from ecgflow.papers.ari import automatic_mask
+
+
+def test_the_mask_is_the_largest_bright_region_with_its_holes_closed():
+    magnitude = np.zeros((40, 60), np.float32)
+    magnitude[5:20, 10:40] = magnitude[30:34, 50:54] = 1
+    magnitude[10, 20] = 0
+    expected = np.zeros((40, 60), bool)
+    expected[4:21, 9:41] = True
+    np.testing.assert_array_equal(automatic_mask(magnitude, 1, 1), expected)
+
+
+@pytest.mark.parametrize(
+    ("method", "kind", "gain_db"),
+    [
+        (AriSTransform(), "white", 4),
+        (AriSTransform(), "mains60", 12),
+        (WaveletSoft(), "white", 3),
+        (WaveletSubband(), "white", 5),
+    ],
+)
+def test_it_removes_noise(method, kind, gain_db):
+    clean_uv = quiet_record().signal_uv
+    noisy_uv = Noise(kind).add_to(clean_uv, 360, snr_db=1.25)
+    assert snr_gain_db(clean_uv, noisy_uv, denoise_time_frequency(noisy_uv, 360, method=method)) > gain_db
+
+
+def test_wt_soft_is_pywavelets_soft_threshold():
+    x_uv = quiet_record().signal_uv[0, :2048] + np.random.default_rng(0).normal(0, 50, 2048)
+    approximation, *details = pywt.wavedec(x_uv, "db4", level=4)
+    universal = np.median(np.abs(details[-1])) / 0.6745 * np.sqrt(2 * np.log(2048))
+    expected = pywt.waverec([approximation, *(pywt.threshold(d, universal) for d in details)], "db4")
+    np.testing.assert_allclose(WaveletSoft().enhance(x_uv), expected, atol=1e-9)
