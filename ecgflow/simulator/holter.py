@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from ecgflow.errors import UsageError
 from ecgflow.evaluation.beats import LabelledBeats
 from ecgflow.evaluation.boundaries import BOUNDARIES, LabelledWaves
 from ecgflow.evaluation.episodes import Episode
@@ -19,7 +19,7 @@ from ecgflow.simulator.bumps import draw
 from ecgflow.simulator.complexes import REACH_S, Boundaries, boundaries_of, st_levels_uv, waves_of
 from ecgflow.simulator.noise import TILE_S, noise_uv
 from ecgflow.simulator.rhythm import Impulses, make_impulses
-from ecgflow.simulator.scenario import Scenario
+from ecgflow.simulator.scenario import Scenario, checked_seed
 from ecgflow.simulator.true_episodes import true_episodes
 
 _SYMBOLS = np.array(["N", "S", "V", "V", "/"])
@@ -45,7 +45,7 @@ class SimulatedRecord:
 
     @cached_property
     def signal_uv(self) -> Signal:
-        return np.concatenate(list(self.blocks()), axis=1)
+        return self.read(0, self.scenario.n_samples)
 
     @cached_property
     def clean_uv(self) -> Signal:
@@ -54,19 +54,14 @@ class SimulatedRecord:
 
     def blocks(self, *, noisy: bool = True) -> Iterator[Signal]:
         """The signal, five minutes at a time."""
-        n_samples, per_tile = self.scenario.n_samples, TILE_S * self.fs_hz
-        for tile in range(math.floor((n_samples - 1) / per_tile) + 1):
-            start, stop = math.ceil(tile * per_tile), min(math.ceil((tile + 1) * per_tile), n_samples)
-            time_s = np.arange(start, stop) / self.fs_hz
-            body = self._body.during(time_s[0] - TILE_S, time_s[-1] + TILE_S)
-            nearby = self._impulses.between(time_s[0] - REACH_S, time_s[-1] + REACH_S)
-            signal_uv = draw(waves_of(body, nearby), time_s)
-            if noisy:
-                signal_uv += noise_uv(body, self.seed, tile, time_s)
-                for off in self.scenario.leads_off:
-                    first, last = np.searchsorted(time_s, [off.onset_s, off.onset_s + off.duration_s])
-                    signal_uv[off.lead, first:last] = 0
-            yield signal_uv
+        return (self._tile(tile, noisy) for tile in range(self._tile_of(self.scenario.n_samples - 1) + 1))
+
+    def read(self, start: int, stop: int) -> Signal:
+        """Samples `start` to `stop`, the same however the record is cut."""
+        first, last = self._tile_of(start), self._tile_of(max(stop - 1, start))
+        signal_uv = np.concatenate([self._tile(tile, True) for tile in range(first, last + 1)], axis=1)
+        offset = self._start_of(first)
+        return np.ascontiguousarray(signal_uv[:, start - offset : stop - offset])
 
     @property
     def sample(self) -> Indices:
@@ -99,6 +94,25 @@ class SimulatedRecord:
         waves = LabelledWaves(time_s, {name: getattr(self.boundaries_s, name) for name in BOUNDARIES})
         return Labels(LabelledBeats(time_s, self.symbol), waves, self.episodes)
 
+    def _tile(self, tile: int, noisy: bool) -> Signal:
+        stop = min(self._start_of(tile + 1), self.scenario.n_samples)
+        time_s = np.arange(self._start_of(tile), stop) / self.fs_hz
+        body = self._body.during(time_s[0] - TILE_S, time_s[-1] + TILE_S)
+        nearby = self._impulses.between(time_s[0] - REACH_S, time_s[-1] + REACH_S)
+        signal_uv = draw(waves_of(body, nearby), time_s)
+        if noisy:
+            signal_uv += noise_uv(body, self.seed, tile, time_s)
+            for off in self.scenario.leads_off:
+                first, last = np.searchsorted(time_s, [off.onset_s, off.onset_s + off.duration_s])
+                signal_uv[off.lead, first:last] = 0
+        return signal_uv
+
+    def _start_of(self, tile: int) -> int:
+        return math.ceil(tile * Fraction(TILE_S * self.fs_hz))
+
+    def _tile_of(self, sample: int) -> int:
+        return sample // Fraction(TILE_S * self.fs_hz)
+
     @property
     def _beats(self) -> Impulses:
         return self._impulses.between(0.0, (self.scenario.n_samples - 1) / self.fs_hz)
@@ -106,8 +120,6 @@ class SimulatedRecord:
 
 def simulate(scenario: Scenario, seed: int = 0) -> SimulatedRecord:
     """The same scenario and seed give the same record, and the same heart whatever the noise."""
-    if seed < 0:
-        raise UsageError(f"seed must be 0 or more, not {seed}")
-    body_rng, rhythm_rng = np.random.default_rng(seed).spawn(2)
+    body_rng, rhythm_rng = np.random.default_rng(checked_seed(seed)).spawn(2)
     body = make_body(scenario, body_rng)
     return SimulatedRecord(scenario, seed, body, make_impulses(body, rhythm_rng))

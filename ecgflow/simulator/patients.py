@@ -4,7 +4,7 @@ import datetime as dt
 
 import numpy as np
 
-from ecgflow.simulator.scenario import Heart, LeadOff, Noise, Rhythm, Scenario, StEvent
+from ecgflow.simulator.scenario import Heart, LeadOff, Noise, Rhythm, Scenario, StEvent, checked_seed
 
 _KINDS = ("transient", "rate_related", "transient", "axis_shift")
 _SHORTEST_SLOT_S, _EVENTS_A_DAY = 1500.0, 12
@@ -16,7 +16,7 @@ _BUSY_SHARE = 0.4
 def draw_patient(seed: int, duration_s: float = 86_400.0, n_leads: int = 3, fs_hz: float = 250.0) -> Scenario:
     """A recording with drift, ectopy, noise, ST episodes and, if it is long enough, changes of posture."""
     frame = Scenario(duration_s=duration_s, n_leads=n_leads, fs_hz=fs_hz)
-    rng = np.random.default_rng([seed, 3])
+    rng = np.random.default_rng([checked_seed(seed), 3])
     return Scenario(
         duration_s=duration_s,
         n_leads=n_leads,

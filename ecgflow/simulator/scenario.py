@@ -97,3 +97,9 @@ class Scenario(Settings):
     @property
     def n_samples(self) -> int:
         return round(self.duration_s * self.fs_hz)
+
+
+def checked_seed(seed: int) -> int:
+    if seed < 0:
+        raise UsageError(f"seed must be 0 or more, not {seed}")
+    return seed

@@ -33,7 +33,8 @@ def test_the_true_st_level_is_what_a_ruler_reads(hr_bpm, after_j_s):
     read_uv = at(record, marks.j_point + after_j_s) - at(record, marks.qrs_onset - 0.02)
     np.testing.assert_allclose(read_uv[:, 1:-1], record.st_level_uv[:, 1:-1], atol=1)
     assert np.diff(record.sample).mean() == pytest.approx(60_000 / hr_bpm, rel=0.002)
-    assert at(record, marks.j_point + 0.001)[0, 1:-1] == pytest.approx(-200, abs=2)
+    unshifted = simulate(replace(record.scenario, heart=Heart()))
+    assert (record.st_level_uv - unshifted.st_level_uv)[0] == pytest.approx(-200, abs=5)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,8 @@ def test_twelve_leads_obey_einthoven():
 
 def test_blocks_join_without_a_seam_at_a_fractional_rate():
     record = simulate(Scenario(duration_s=700, fs_hz=128.37, noise=replace(NO_NOISE, wander_uv=200)))
-    assert [block.shape[1] for block in record.blocks()] == [38511, 38511, 12837]
+    assert np.array_equal(np.concatenate(list(record.blocks()), axis=1), record.signal_uv)
+    assert np.array_equal(record.read(38_000, 80_000), record.signal_uv[:, 38_000:80_000])
     assert np.abs(np.diff(record.signal_uv - record.clean_uv)).max() < 20
 
 

@@ -1,0 +1,64 @@
+"""Simulated records as WFDB files, with their truth as annotation files."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+
+import numpy as np
+import pyarrow as pa
+
+from ecgflow.errors import UsageError
+from ecgflow.evaluation.labels import TRUE_WAVES
+from ecgflow.formats.wfdb_annotations import encode_annotations
+from ecgflow.formats.wfdb_writer import encode_samples, write_signals
+from ecgflow.model.record import Lead, Record
+from ecgflow.simulator.holter import SimulatedRecord, simulate
+from ecgflow.simulator.patients import draw_patient
+from ecgflow.storage.files import Storage
+from ecgflow.storage.urls import Location, join, name_of, normalise
+
+_MARKED_BEATS, _SMALLEST_STRIDE = 200, 3
+"""Boundaries are written for a sample of beats, far enough apart that their marks never interleave."""
+
+
+def write_archive(
+    folder: Location, n_records: int, hours: float, n_leads: int = 3, fs_hz: float = 250.0, seed: int = 0
+) -> Iterator[tuple[str, SimulatedRecord]]:
+    """Write a patient for each of `n_records` seeds from `seed` on, and yield each with its name."""
+    if n_records < 1:
+        raise UsageError(f"the number of records must be 1 or more, not {n_records}")
+    for each in range(seed, seed + n_records):
+        name, record = f"sim{each:04}", simulate(draw_patient(each, 3600 * hours, n_leads, fs_hz), each)
+        write_record(record, join(normalise(folder), name))
+        yield name, record
+
+
+def write_record(record: SimulatedRecord, base: Location) -> None:
+    """Write `base` with the extensions .dat and .hea, .atr (beats, episodes) and .wave (boundaries)."""
+    base, storage, scenario = normalise(base), Storage(), record.scenario
+    episodes = pa.Table.from_pylist([asdict(episode) for episode in record.episodes])
+    storage.put(f"{base}.atr", encode_annotations(record.sample, record.symbol, episodes, record.fs_hz))
+    storage.put(f"{base}.{TRUE_WAVES}", _wave_marks(record))
+    header = Record(
+        record_id=name_of(base),
+        source=base,
+        fs_hz=record.fs_hz,
+        n_samples=scenario.n_samples,
+        leads=tuple(Lead(*each) for each in enumerate(record.lead_names)),
+        samples=record,
+        start_date=scenario.start.date(),
+        start_time=scenario.start.time(),
+    )
+    write_signals(storage, base, header, map(encode_samples, record.blocks()))
+
+
+def _wave_marks(record: SimulatedRecord) -> bytes:
+    """`(p)(N)(t)` for normal beats spread over the record, as the QT Database marks them."""
+    at = record.boundaries_s
+    p_s = [at.p_onset, (at.p_onset + at.p_end) / 2, at.p_end]
+    qrs_s = [at.qrs_onset, record.sample / record.fs_hz, at.j_point]
+    samples = np.rint(np.column_stack([*p_s, *qrs_s, at.t_onset, at.t_peak, at.t_end]) * record.fs_hz)
+    inside = (np.nanmin(samples, axis=1) >= 0) & (np.nanmax(samples, axis=1) < record.scenario.n_samples)
+    normal = samples[inside & (record.symbol == "N")]
+    chosen = normal[:: max(len(normal) // _MARKED_BEATS, _SMALLEST_STRIDE)]
+    symbols, known = np.tile(list("(p)(N)(t)"), (len(chosen), 1)), ~np.isnan(chosen)
+    return encode_annotations(chosen[known].astype(np.int64), symbols[known], pa.table({}), record.fs_hz)
