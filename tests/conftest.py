@@ -2,6 +2,7 @@ import os
 from pathlib import Path
 
 import pytest
+
 from support.s3 import serve_s3
 
 DATA = Path(os.environ.get("ECGFLOW_DATA", Path(__file__).parents[2] / "shared" / "data"))

@@ -31,6 +31,8 @@ class Block:
     beats: Beats | None = None
     features: Features | None = None
     steps: tuple[CleaningStep, ...] = ()
+    checksum_residues: tuple[int, ...] = ()
+    """The core's share of each lead's checksum, for `archive.read.checksum_warnings`."""
 
     @property
     def fs_hz(self) -> float:

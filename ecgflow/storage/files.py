@@ -36,15 +36,24 @@ class Storage:
         url = normalise(url)
         return self._backend(url).read(url, start or 0, stop)
 
-    def put(self, url: Location, data: bytes) -> None:
-        """Write a file whole or not at all, making its folders."""
-        url = normalise(url)
-        self._backend(url).put(url, data if isinstance(data, bytes) else bytes(data))
+    def put(self, url: Location, data: bytes, staging: Location | None = None) -> None:
+        """Write a file whole or not at all, making its folders.
 
-    def put_parts(self, url: Location, parts: Iterable[bytes]) -> None:
+        On disk it is written under a hidden name and then renamed: in the folder `staging`, which must be
+        on the same file system, or else beside `url`.
+        """
+        url = normalise(url)
+        self._backend(url).put(url, bytes(data), _staging(staging))
+
+    def create(self, url: Location, data: bytes, staging: Location | None = None) -> bool:
+        """Like `put`, but only if there is no such file yet. Says whether this call wrote it."""
+        url = normalise(url)
+        return self._backend(url).create(url, bytes(data), _staging(staging))
+
+    def put_parts(self, url: Location, parts: Iterable[bytes], staging: Location | None = None) -> None:
         """Like `put`, for a file too large for memory."""
         url = normalise(url)
-        self._backend(url).put_parts(url, parts)
+        self._backend(url).put_parts(url, parts, _staging(staging))
 
     def info(self, url: Location) -> FileInfo | None:
         """None unless `url` is a file."""
@@ -80,6 +89,10 @@ class Storage:
         settings = tuple((name, os.environ[name]) for name in os.environ if name.startswith("AWS_"))
         with _connecting:
             return _connect(scheme, self.anonymous, os.getpid(), settings)
+
+
+def _staging(folder: Location | None) -> str | None:
+    return None if folder is None else normalise(folder)
 
 
 @lru_cache(maxsize=8)

@@ -6,13 +6,16 @@ import os
 import shutil
 import stat
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from ecgflow.errors import StorageError
 from ecgflow.storage.backend import FileInfo
 from ecgflow.storage.urls import join
+
+T = TypeVar("T")
 
 PARTIAL_SUFFIX = ".ecgflow-partial"
 """Ends the hidden name under which a file is written. Only a killed process leaves one behind."""
@@ -32,28 +35,14 @@ class LocalDisk:
         except NotADirectoryError as error:
             raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), url) from error
 
-    def put(self, url: str, data: bytes) -> None:
-        # Another run that tidies up may remove the folder or the partial file under our hands.
-        for _ in range(_PUT_ATTEMPTS - 1):
-            try:
-                return self.put_parts(url, [data])
-            except StorageError as error:
-                if not isinstance(error.__cause__, FileNotFoundError):
-                    raise
-        return self.put_parts(url, [data])
+    def put(self, url: str, data: bytes, staging: str | None) -> None:
+        _repeated(lambda: self.put_parts(url, [data], staging))
 
-    def put_parts(self, url: str, parts: Iterable[bytes]) -> None:
-        partial = Path(url).with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
-        try:
-            with stops_the_job("write", url):
-                partial.parent.mkdir(parents=True, exist_ok=True)
-            write_parts(partial, parts, url)
-            with stops_the_job("write", url):
-                partial.replace(url)
-        except BaseException:
-            with suppress(OSError):
-                partial.unlink()
-            raise
+    def create(self, url: str, data: bytes, staging: str | None) -> bool:
+        return _repeated(lambda: _publish(url, [data], staging, _link))
+
+    def put_parts(self, url: str, parts: Iterable[bytes], staging: str | None) -> None:
+        _publish(url, parts, staging, Path.replace)
 
     def info(self, url: str) -> FileInfo | None:
         try:
@@ -75,6 +64,46 @@ class LocalDisk:
 
     def delete_tree(self, url: str) -> None:
         shutil.rmtree(url, ignore_errors=True)
+
+
+def _repeated(write: Callable[[], T]) -> T:
+    """Another run that tidies up may remove a folder or the partial file under our hands."""
+    for _ in range(_PUT_ATTEMPTS - 1):
+        try:
+            return write()
+        except StorageError as error:
+            if not isinstance(error.__cause__, FileNotFoundError):
+                raise
+    return write()
+
+
+def _publish(url: str, parts: Iterable[bytes], staging: str | None, move: Callable[[Path, Path], T]) -> T:
+    target = Path(url)
+    partial = Path(staging or target.parent, f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+    try:
+        with stops_the_job("write", url):
+            partial.parent.mkdir(parents=True, exist_ok=True)
+        write_parts(partial, parts, url)
+        with stops_the_job("write", url):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            return move(partial, target)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def _link(partial: Path, target: Path) -> bool:
+    try:
+        target.hardlink_to(partial)
+    except FileExistsError:
+        return False
+    except FileNotFoundError:
+        raise
+    except OSError:  # FAT and some network shares have no links; there a narrow race remains
+        if target.exists():
+            return False
+        partial.replace(target)
+    return True
 
 
 def write_parts(path: Path, parts: Iterable[bytes], shown_as: str) -> None:

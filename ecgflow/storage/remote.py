@@ -24,10 +24,16 @@ class RemoteStore:
     def read(self, url: str, start: int, stop: int | None) -> bytes:
         return self._request("read", url, lambda: self._fs.cat_file(url, start=start, end=stop))
 
-    def put(self, url: str, data: bytes) -> None:
+    def put(self, url: str, data: bytes, staging: str | None = None) -> None:
         self._request("write", url, lambda: self._fs.pipe_file(url, data))
 
-    def put_parts(self, url: str, parts: Iterable[bytes]) -> None:
+    def create(self, url: str, data: bytes, staging: str | None = None) -> bool:
+        if self.info(url):
+            return False
+        self.put(url, data)
+        return True
+
+    def put_parts(self, url: str, parts: Iterable[bytes], staging: str | None = None) -> None:
         # Through a local file: an upload can then be repeated, and an open one that fails is published.
         with stops_the_job("write", "a temporary file"):
             scratch = tempfile.TemporaryDirectory(prefix="ecgflow-")

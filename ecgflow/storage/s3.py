@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ _JOB_WIDE = {
     "RequestTimeTooSkewed": "S3 refuses requests because this machine's clock is wrong",
 }
 _TRANSIENT_CODES = {"RequestTimeout", "SlowDown", "IncompleteBody", "BadDigest", "XAmzContentSHA256Mismatch"}
-_TRANSIENT_STATUS = {408, 429, 500, 502, 503, 504}
+_TRANSIENT_STATUS = {408, 409, 429, 500, 502, 503, 504}
 _TRANSIENT_ERRORS = (
     ConnectionError,
     TimeoutError,
@@ -47,7 +48,6 @@ _TRANSIENT_ERRORS = (
     boto.FlexibleChecksumError,
     ResponseParserError,
 )
-_RANGE_PAST_END = 416
 
 
 class S3Store(RemoteStore):
@@ -64,8 +64,22 @@ class S3Store(RemoteStore):
     def read(self, url: str, start: int, stop: int | None) -> bytes:
         return self._request("read", url, lambda: self._get(url, start, stop))
 
-    def put(self, url: str, data: bytes) -> None:
+    def put(self, url: str, data: bytes, staging: str | None = None) -> None:
         self._write("put_object", url, Body=data)
+
+    def create(self, url: str, data: bytes, staging: str | None = None) -> bool:
+        if self.info(url):  # some servers ignore the condition below
+            return False
+        try:
+            self._write("put_object", url, Body=data, IfNoneMatch="*")
+        except StorageError as error:
+            status = _status(error.__cause__)
+            if status == HTTPStatus.PRECONDITION_FAILED:
+                return self.read(url, 0, None) == data  # our own first attempt, if its answer was lost
+            if status != HTTPStatus.NOT_IMPLEMENTED:
+                raise
+            self.put(url, data)
+        return True
 
     def info(self, url: str) -> FileInfo | None:
         bucket, key = _split(url)
@@ -150,7 +164,7 @@ class S3Store(RemoteStore):
         try:
             answer = self._call("get_object", Bucket=bucket, Key=key, **wanted)
         except OSError as error:
-            if _status(error) == _RANGE_PAST_END:
+            if _status(error) == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
                 return b""
             raise
         data: bytes = sync(self._fs.loop, _read_body, answer["Body"])
@@ -209,5 +223,5 @@ def _code(error: BaseException | None) -> str:
     return _response(error).get("Error", {}).get("Code", "")
 
 
-def _status(error: BaseException) -> int:
+def _status(error: BaseException | None) -> int:
     return _response(error).get("ResponseMetadata", {}).get("HTTPStatusCode", 0)

@@ -1,0 +1,44 @@
+"""Cutting a record into blocks, from its header alone."""
+
+import math
+from fractions import Fraction
+from itertools import pairwise
+
+from ecgflow.model.record import Record, Span
+
+WINDOW_S = 10
+"""Cores are whole windows of the trend, so that no window lies in two blocks."""
+MARGIN_S = 16
+"""Read on both sides of a core, for filters to settle and for averages over neighbouring beats."""
+_MOST_VALUES = 4_000_000
+"""Of a core, over all leads. It bounds a worker's memory at high rates and with many leads."""
+_SHORTEST_CUT_S = 30
+
+
+def segment_record(record: Record, block_s: float) -> list[Span]:
+    """Blocks whose cores tile the record, and are about `block_s` long."""
+    # The rate as it was written: 30 s at 128.1 Hz are 3,843 samples, and not a hair more.
+    core_samples = _core_s(record, block_s) * Fraction(repr(float(record.fs_hz)))
+    count = max(math.floor((record.n_samples - 1) / core_samples) + 1, 1)
+    edges = [*(math.ceil(k * core_samples) for k in range(count)), record.n_samples]
+    margin = math.ceil(MARGIN_S * record.fs_hz)
+    # Methods decimate by powers of two. On this grid they meet the same samples whatever the block size.
+    grid = 1 << max(math.ceil(math.log2(record.fs_hz / 2)), 0)
+    return [
+        Span(
+            record,
+            index,
+            count,
+            start,
+            stop,
+            read_start=max(start - margin, 0) // grid * grid,
+            read_stop=min(stop + margin, record.n_samples),
+        )
+        for index, (start, stop) in enumerate(pairwise(edges))
+    ]
+
+
+def _core_s(record: Record, block_s: float) -> int:
+    asked_s = max(round(block_s / WINDOW_S), 1) * WINDOW_S
+    fitting_s = int(_MOST_VALUES / (len(record.leads) * record.fs_hz) / WINDOW_S) * WINDOW_S
+    return min(asked_s, max(fitting_s, _SHORTEST_CUT_S))

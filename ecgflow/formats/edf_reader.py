@@ -1,0 +1,145 @@
+"""EDF, EDF+ and BDF recordings, continuous or not."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from fractions import Fraction
+from itertools import accumulate, pairwise
+
+from ecgflow.errors import RecordError
+from ecgflow.formats import limits
+from ecgflow.formats.edf_header import EdfHeader, EdfSignal, read_edf_header
+from ecgflow.formats.leads import Labelled, choose_leads, microvolts_per
+from ecgflow.formats.recording import Recording, short_file_warning
+from ecgflow.formats.sample_files import PackedFile, read_bytes, shown
+from ecgflow.formats.strips import Channel, Strip
+from ecgflow.storage.files import FileInfo, Storage
+
+_LONG_RECORD_S = 20
+"""Fetching whole data records of this length or more would add too much to each block."""
+_ONSET = re.compile(rb"([-+]\d{1,12}(?:\.\d*)?)[\x14\x15]")
+_ONSET_BYTES = 48
+_GUESSED_UNITS = ((0.1, "V"), (400.0, "mV"), (float("inf"), "uV"))
+"""By the physical range: an ECG amplifier spans more than 0.4 mV and less than 400 mV."""
+
+
+def read_edf(file: FileInfo, storage: Storage, wanted: Sequence[str | int] = ()) -> Recording:
+    header = read_edf_header(storage, file)
+    units = [signal.unit or _guess_unit(signal) for signal in header.signals]
+    choice = choose_leads([Labelled(s.label, u) for s, u in zip(header.signals, units, strict=True)], wanted)
+    if header.record_s <= 0 or not all(header.signals[lead.index].per_record for lead in choice.leads):
+        raise RecordError("its data records have no duration, or no samples of a lead")
+    frame_samples = max(header.signals[lead.index].per_record for lead in choice.leads)
+    fs_hz = float(frame_samples / header.record_s)
+    limits.check_rate(fs_hz)
+    limits.check_duration(float((header.n_records or 0) * header.record_s))
+    offsets = [0, *accumulate(signal.per_record for signal in header.signals)]
+    channels = tuple(
+        _channel(header.signals[lead.index], units[lead.index], row, offsets[lead.index])
+        for row, lead in enumerate(choice.leads)
+    )
+    samples = PackedFile(storage, file, str(8 * header.sample_bytes), header.n_bytes)
+    n_records, short = _records_held(header, samples, offsets[-1])
+    first_s, runs = _time_line(header, samples, offsets, n_records, frame_samples)
+    is_long = header.record_s >= _LONG_RECORD_S
+    strips = tuple(
+        Strip(samples, channels, offsets[-1], frame_samples, runs[first], stop - first, first, is_long)
+        for first, stop in pairwise([*runs, n_records])
+    )
+    guesses = [
+        f"{lead.name} has no unit; by its range it is read as {units[lead.index]}."
+        for lead in choice.leads
+        if not header.signals[lead.index].unit
+    ]
+    warnings = (*header.warnings, *choice.warnings, *guesses, *short)
+    return Recording(fs_hz, strips[-1].stop, choice.leads, strips, *_start(header, first_s), warnings)
+
+
+def _guess_unit(signal: EdfSignal) -> str:
+    with suppress(RecordError):
+        low, high, *digital = signal.calibration()
+        if not signal.is_annotations and [low, high] != digital:  # equal ranges mean "uncalibrated"
+            return next(unit for most, unit in _GUESSED_UNITS if max(abs(low), abs(high)) <= most)
+    return ""
+
+
+def _channel(signal: EdfSignal, unit: str, row: int, offset: int) -> Channel:
+    low, high, digital_low, digital_high = signal.calibration()
+    if low == high or digital_low == digital_high:
+        raise RecordError(f"signal {signal.label} has no gain: its minimum equals its maximum")
+    per_count = (high - low) / (digital_high - digital_low)
+    uv_per_count, baseline = (
+        float(per_count) * (microvolts_per(unit) or 0),
+        float(digital_low - low / per_count),
+    )
+    if not abs(uv_per_count) * (2**24 + abs(baseline)) < limits.MAX_MICROVOLTS:
+        raise RecordError(f"signal {signal.label} has a range that no recorder has")
+    return Channel(row, offset, signal.per_record, uv_per_count, baseline)
+
+
+def _records_held(header: EdfHeader, samples: PackedFile, width: int) -> tuple[int, list[str]]:
+    held, claimed = samples.n_values // width, header.n_records
+    if not held:
+        raise RecordError("it holds no complete data record")
+    if claimed is None or held == claimed:
+        return held, []
+    held_s, claimed_s = float(held * header.record_s), float(claimed * header.record_s)
+    if held > claimed:
+        return claimed, [f"The file goes on for {held_s - claimed_s:g} s past the length in its header."]
+    return held, [short_file_warning(shown(samples.file), held_s, claimed_s)]
+
+
+def _time_line(
+    header: EdfHeader, samples: PackedFile, offsets: list[int], n_records: int, frame_samples: int
+) -> tuple[Fraction, dict[int, int]]:
+    """The first data record's onset, and the first sample of each data record that begins a run."""
+    clock = next((i for i, signal in enumerate(header.signals) if signal.is_annotations), None)
+
+    def onset_s(record: int) -> Fraction:
+        found = None
+        if clock is not None:
+            start = header.n_bytes + (record * offsets[-1] + offsets[clock]) * header.sample_bytes
+            size = min(header.signals[clock].per_record * header.sample_bytes, _ONSET_BYTES)
+            found = _ONSET.match(read_bytes(samples.storage, samples.file, start, start + size))
+        if not found and header.is_discontinuous:
+            raise RecordError(f"it is discontinuous, but data record {record} does not say when it starts")
+        return Fraction(found[1].decode()) if found else Fraction(0)
+
+    first_s = onset_s(0)
+    if not header.is_discontinuous:
+        return first_s, {0: 0}
+    fs_hz = frame_samples / header.record_s
+    return first_s, _runs(
+        lambda i: round((onset_s(i) - first_s) * fs_hz) - i * frame_samples, n_records, frame_samples
+    )
+
+
+def _runs(delay_of: Callable[[int], int], n_records: int, frame_samples: int) -> dict[int, int]:
+    """Finds gaps by bisection: two data records delayed by the same number of samples have none between."""
+    runs = {0: 0}
+    pending = [(0, 0, n_records - 1, delay_of(n_records - 1))]
+    while pending:
+        first, first_delay, last, last_delay = pending.pop()
+        if first_delay == last_delay:
+            continue
+        if last - first > 1:
+            middle = (first + last) // 2
+            delay = delay_of(middle)
+            pending += [(middle, delay, last, last_delay), (first, first_delay, middle, delay)]
+        elif last_delay < first_delay - frame_samples // 2:  # a little overlap is only a clock's drift
+            raise RecordError(f"data record {last} starts before the one ahead of it has ended")
+        else:
+            runs[last] = last * frame_samples + last_delay
+            limits.check_count(len(runs), limits.MAX_PIECES, "gaps")
+    return runs
+
+
+def _start(header: EdfHeader, first_s: Fraction) -> tuple[dt.date | None, dt.time | None]:
+    """The record starts with its first sample, which EDF+ may place after the header's whole second."""
+    if header.start_time is not None:
+        with suppress(OverflowError):
+            stated = dt.datetime.combine(header.start_date or dt.date(2000, 1, 1), header.start_time)
+            start = stated + dt.timedelta(seconds=float(first_s))
+            return header.start_date and start.date(), start.time()
+    return header.start_date, header.start_time

@@ -1,0 +1,39 @@
+"""What a header may claim. Each limit is well above real use, and is checked before anything is allocated."""
+
+from ecgflow.errors import RecordError
+
+MAX_HEADER_BYTES = 1 << 20
+MAX_DAYS = 90
+MAX_LEADS = 64
+MAX_SIGNALS = 1024
+"""Of all kinds: a sleep study can hold 256 EEG channels beside its ECG."""
+MAX_PIECES = 50_000
+"""Segments of a WFDB record, or stretches between the gaps of an EDF+D file."""
+MAX_SAMPLES_PER_FRAME = 100_000
+MAX_SKEW_S = 60.0
+MIN_RATE_HZ = 40.0
+"""Below this a QRS complex can fall between samples."""
+MAX_RATE_HZ = 20_000.0
+RELIABLE_ST_RATE_HZ = 100.0
+"""Below this, one sample's error in the J point is more than 10 ms."""
+MAX_MICROVOLTS = 1e15
+"""No stored number may stand for more, so that squares stay inside float32."""
+
+
+def check_count(count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise RecordError(f"it claims {count:,} {things}, and the limit is {limit:,}")
+
+
+def check_rate(fs_hz: float) -> None:
+    if not MIN_RATE_HZ <= fs_hz <= MAX_RATE_HZ:
+        raise RecordError(
+            f"its sampling rate is {fs_hz:g} Hz, and the limits are {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz"
+        )
+
+
+def check_duration(duration_s: float) -> None:
+    if not duration_s <= MAX_DAYS * 86400:
+        raise RecordError(
+            f"it claims a length of {duration_s / 86400:.4g} days, and the limit is {MAX_DAYS} days"
+        )

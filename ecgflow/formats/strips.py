@@ -1,0 +1,184 @@
+"""The one layout that every format is reduced to, and its reader.
+
+A strip is an unbroken run of frames in one file. A frame holds the same stretch of time of each signal, one
+after the other: a WFDB frame, an EDF data record, or one ISHNE sample of every lead. A record is strips laid
+on a time line, and what no strip covers is a gap.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgflow.dsp.compiled import kernel
+from ecgflow.formats.encodings import Counts
+from ecgflow.formats.sample_files import SampleFile
+from ecgflow.model.arrays import Floats, Indices, Signal
+
+CHECKSUM_MODULUS = 1 << 16
+NEVER_MISSING = 1 << 40
+"""For a format that has no mark for a missing sample: no stored number equals it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Channel:
+    """Where in a frame the lead of row `row` lies, and what its numbers mean."""
+
+    row: int
+    offset: int
+    per_frame: int
+    uv_per_count: float
+    baseline: float = 0.0
+    missing: int = NEVER_MISSING
+    skew_frames: int = 0
+    checksum: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class _Fetched:
+    """Values from the start of `first_frame` on."""
+
+    counts: Counts
+    first_frame: int
+
+
+@dataclass(frozen=True, slots=True)
+class Strip:
+    file: SampleFile
+    channels: tuple[Channel, ...]
+    frame_values: int
+    frame_samples: int
+    """The length of a frame, in samples at the record's rate."""
+    start: int
+    n_frames: int
+    first_frame: int = 0
+    """The frames of the file that come before this strip."""
+    long_frames: bool = False
+    """Whole frames would be too much to fetch, so each lead's part of each frame is fetched alone."""
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.n_frames * self.frame_samples
+
+    def read_into(self, signal_uv: Signal, start: int, core: range, residues: Indices) -> None:
+        """Fill this strip's part of `signal_uv`, which begins at the record's sample `start`."""
+        first = max(start, self.start) - self.start
+        stop = min(start + signal_uv.shape[1], self.stop) - self.start
+        fetched = None if self.long_frames else self._fetch(first, stop)
+        for channel in self.channels:
+            row = signal_uv[channel.row, self.start + first - start : self.start + stop - start]
+            if channel.per_frame == self.frame_samples:
+                self._convert(channel, fetched, first, row)
+            else:
+                self._interpolate(channel, fetched, first, row)
+            if channel.checksum is not None and fetched is not None:
+                residues[channel.row] += self._sum(channel, fetched, core)
+                residues[channel.row] -= channel.checksum if self.start in core else 0
+
+    def _fetch(self, first: int, stop: int) -> _Fetched:
+        ahead = max(c.skew_frames + (c.per_frame < self.frame_samples) for c in self.channels)
+        first_frame = first // self.frame_samples
+        stop_frame = min(-(-stop // self.frame_samples) + ahead, self.n_frames)
+        start, end = ((self.first_frame + frame) * self.frame_values for frame in (first_frame, stop_frame))
+        return _Fetched(self.file.values(start, end), first_frame)
+
+    def _convert(self, channel: Channel, fetched: _Fetched | None, first: int, out_uv: Floats) -> None:
+        """The channel's own samples from `first` on. Those that skew pushes past the end stay NaN."""
+        first += channel.skew_frames * channel.per_frame
+        out_uv = out_uv[: max(self.n_frames * channel.per_frame - first, 0)]
+        if not len(out_uv):
+            return
+        if fetched is None:
+            counts, width, per_frame, skip = self._alone(channel, first, first + len(out_uv)), 1, 1, 0
+        else:
+            frame, skip = divmod(first, channel.per_frame)
+            counts = fetched.counts[(frame - fetched.first_frame) * self.frame_values + channel.offset :]
+            width, per_frame = self.frame_values, channel.per_frame
+        scale = (channel.baseline, channel.uv_per_count, channel.missing)
+        _to_microvolts(counts, width, per_frame, skip, *scale, out_uv)
+
+    def _alone(self, channel: Channel, first: int, stop: int) -> Counts:
+        parts = []
+        while first < stop:
+            frame, skip = divmod(first, channel.per_frame)
+            count = min(channel.per_frame - skip, stop - first)
+            start = (self.first_frame + frame) * self.frame_values + channel.offset + skip
+            parts.append(self.file.values(start, start + count))
+            first += count
+        return np.concatenate(parts)
+
+    def _interpolate(self, channel: Channel, fetched: _Fetched | None, first: int, out_uv: Floats) -> None:
+        """A slower lead at the record's rate, by straight lines: they cannot ring into the ST segment."""
+        ticks = np.arange(first, first + len(out_uv), dtype=np.int64) * channel.per_frame
+        before, rest = np.divmod(ticks, self.frame_samples)
+        after = np.minimum(before + (rest > 0), self.n_frames * channel.per_frame - 1)
+        own_uv = np.full(after[-1] + 1 - before[0], np.nan, np.float32)
+        self._convert(channel, fetched, int(before[0]), own_uv)
+        left, right = own_uv[before - before[0]], own_uv[after - before[0]]
+        out_uv[:] = left + (right - left) * (rest / self.frame_samples)
+
+    def _sum(self, channel: Channel, fetched: _Fetched, core: range) -> int:
+        """Over the frames that begin in `core`, as stored: WFDB's checksum ignores skew."""
+        first, stop = (
+            max(-(-(edge - self.start) // self.frame_samples) - fetched.first_frame, 0)
+            for edge in (core.start, core.stop)
+        )
+        frames = fetched.counts[first * self.frame_values : stop * self.frame_values]
+        return _add_up(frames, self.frame_values, channel.offset, channel.per_frame) % CHECKSUM_MODULUS
+
+
+@dataclass(frozen=True)
+class StripSamples:
+    """The `SampleSource` of every format."""
+
+    strips: tuple[Strip, ...]
+    n_leads: int
+
+    def read(self, start: int, stop: int) -> Signal:
+        return self.read_checked(start, stop, range(0))[0]
+
+    def read_checked(self, start: int, stop: int, core: range) -> tuple[Signal, tuple[int, ...]]:
+        """The samples, and for each lead the sum over `core` less the checksums of strips that begin there.
+
+        Over cores that tile the record these residues add up to zero, if the checksums are right.
+        """
+        signal_uv = np.full((self.n_leads, max(stop - start, 0)), np.nan, np.float32)
+        residues = np.zeros(self.n_leads, np.int64)
+        for strip in self.strips:
+            if max(strip.start, start) < min(strip.stop, stop):
+                strip.read_into(signal_uv, int(start), core, residues)
+        return signal_uv, tuple((residues % CHECKSUM_MODULUS).tolist())
+
+
+@kernel
+def _to_microvolts(
+    counts: Counts,
+    width: int,
+    per_frame: int,
+    skip: int,
+    baseline: float,
+    uv_per_count: float,
+    missing: int,
+    out_uv: Floats,
+) -> None:
+    # In float64, so that one recording rounds to the same float32 whatever its unit and gain.
+    if per_frame == 1:
+        for i in range(len(out_uv)):
+            count = counts[np.uint64(i * width)]
+            out_uv[i] = np.nan if count == missing else (count - baseline) * uv_per_count
+        return
+    done, frame_start = 0, 0
+    while done < len(out_uv):
+        run = counts[frame_start + skip : frame_start + per_frame]
+        rest_uv = out_uv[done:]
+        for i in range(min(len(run), len(rest_uv))):
+            rest_uv[i] = np.nan if run[i] == missing else (run[i] - baseline) * uv_per_count
+        done, frame_start, skip = done + per_frame - skip, frame_start + width, 0
+
+
+@kernel
+def _add_up(frames: Counts, width: int, offset: int, per_frame: int) -> int:
+    total = 0
+    for column in range(offset, offset + per_frame):
+        for frame in range(len(frames) // width):
+            total += frames[np.uint64(frame * width + column)]
+    return total
