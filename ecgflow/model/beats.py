@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ecgflow.model.arrays import Codes, Floats, Indices, Mask
+import numpy as np
+
+from ecgflow.errors import UsageError
+from ecgflow.model.arrays import Codes, Floats, Indices, Mask, Signal
 
 LABEL_SYMBOLS = ("N", "S", "V", "/", "Q")
 """How `beats.label` spells each `Label`."""
@@ -42,10 +45,22 @@ class Beats:
     quality: Codes
     """A `Quality`, shaped (leads, beats)."""
     noise_uv: Floats
-    """How far noise scatters the ST level of single beats around here, shaped (leads, beats)."""
+    """The RMS of what does not repeat from beat to beat around the QRS, shaped (leads, beats)."""
+
+    @classmethod
+    def none(cls, n_leads: int) -> "Beats":
+        positions, per_lead = np.empty(0, np.int64), (n_leads, 0)
+        label, quality = np.empty(0, np.uint8), np.empty(per_lead, np.uint8)
+        return cls(positions, label, positions, positions, positions, quality, np.empty(per_lead, np.float32))
 
     def __len__(self) -> int:
         return len(self.sample)
+
+    def check_fits(self, signal_uv: Signal) -> None:
+        """Compiled loops do not check their indices, so beats of another signal must not reach them."""
+        inside = len(self) == 0 or (self.sample[0] >= 0 and self.sample[-1] < signal_uv.shape[1])
+        if not inside or self.quality.shape != (len(signal_uv), len(self)):
+            raise UsageError(f"these beats were not found in this signal of shape {signal_uv.shape}")
 
     @property
     def conducted(self) -> Mask:

@@ -1,0 +1,51 @@
+"""The three cleaning stages. Each takes (leads, samples) or one lead, and returns the same shape."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgflow.cleaning.adaptive_emd import AdaptiveEmd
+from ecgflow.cleaning.beat_wavelet import BeatWavelet
+from ecgflow.cleaning.spline import SplineBaseline
+from ecgflow.detection.stage import detect_beats
+from ecgflow.dsp.gaps import bridge_gaps, restore_gaps
+from ecgflow.model.arrays import Signal, as_signal
+from ecgflow.model.beats import Beats
+from ecgflow.model.method import BaselineCorrector, Cleaner, EmdDenoiser, TimeFrequencyDenoiser
+
+_EMD, _BASELINE, _TIME_FREQUENCY = AdaptiveEmd(), SplineBaseline(), BeatWavelet()
+
+
+def denoise_emd(
+    signal_uv: ArrayLike, fs_hz: float, beats: Beats | None = None, method: EmdDenoiser = _EMD
+) -> Signal:
+    """Remove mains and fast noise. Without `beats`, a method that needs them gets the default's."""
+    return clean(signal_uv, fs_hz, beats, method)
+
+
+def correct_baseline(
+    signal_uv: ArrayLike, fs_hz: float, beats: Beats | None = None, method: BaselineCorrector = _BASELINE
+) -> Signal:
+    """Remove offset and wander. Without `beats`, a method that needs them gets the default's."""
+    return clean(signal_uv, fs_hz, beats, method)
+
+
+def denoise_time_frequency(
+    signal_uv: ArrayLike,
+    fs_hz: float,
+    beats: Beats | None = None,
+    method: TimeFrequencyDenoiser = _TIME_FREQUENCY,
+) -> Signal:
+    """Remove noise in the ECG's own band. Without `beats`, a method that needs them gets the default's."""
+    return clean(signal_uv, fs_hz, beats, method)
+
+
+def clean(signal_uv: ArrayLike, fs_hz: float, beats: Beats | None, method: Cleaner) -> Signal:
+    """Apply any cleaning method; missing samples stay missing."""
+    signal, fs_hz = as_signal(signal_uv, fs_hz), float(fs_hz)
+    if beats is None:
+        beats = detect_beats(signal, fs_hz) if method.needs_beats else Beats.none(len(signal))
+    beats.check_fits(signal)
+    cleaned = as_signal(method.clean(bridge_gaps(signal), fs_hz, beats), fs_hz)
+    if cleaned.shape != signal.shape:
+        raise ValueError(f"{method.name} turned shape {signal.shape} into {cleaned.shape}")
+    return restore_gaps(cleaned, signal).reshape(np.shape(signal_uv))

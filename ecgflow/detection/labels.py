@@ -1,0 +1,116 @@
+"""Name each beat from its group's shape and timing."""
+
+import numpy as np
+
+from ecgflow.detection.traits import Likeness, Traits, compare_groups
+from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.running import running_mean, running_quantile
+from ecgflow.model.arrays import Codes, Doubles, Indices, Mask
+from ecgflow.model.beats import Label
+
+_ON_TIME = -0.12  # log of interval over local mean
+_NARROW_S = 0.125
+_VENTRICULAR_RHYTHM = (0.2, 0.5)  # a dominant beat this wide (s) at this interval (s) is no sinus beat
+_SPIKE = (1.5, 25.0, 0.11)  # a spike that the recorder kept: abruptness, µV/ms, least QRS width (s)
+_BLUNTED_SPIKE = (35.0, 0.19)  # one that it filtered: the QRS starts steeply and is wider than any block
+_SAME_SHAPE, _SAME_MARK_S = 0.85, 0.007
+_UNRECOGNISABLE = 0.5
+_MOST_MODELS = 4
+_EARLY = 0.85
+_IRREGULAR = 0.1  # when intervals never repeat within this share, as in fibrillation, none is early
+
+
+def label_groups(traits: Traits) -> tuple[Codes, Indices]:
+    """Each group's `Label`, and the group that it may be averaged with."""
+    paced = _paced(traits)
+    model = _normal_model(traits, paced)
+    likeness = compare_groups(traits, model)
+    nearest = np.full(len(paced), model)
+    for other in _other_models(traits, likeness, paced, model):
+        likeness, closer = _closer_of(likeness, compare_groups(traits, other))
+        nearest[closer] = other
+
+    label = np.full(len(paced), Label.NORMAL, np.uint8)
+    label[(likeness.qrs < _UNRECOGNISABLE) | paced[nearest]] = Label.UNKNOWN
+    label[_ventricular_odds(traits, likeness, model) > 0] = Label.VENTRICULAR
+    if paced[model]:
+        label[traits.width_s < _NARROW_S] = Label.NORMAL
+    alike = likeness.qrs > _SAME_SHAPE
+    if traits.width_s[model] > _VENTRICULAR_RHYTHM[0] and traits.rr_s[model] < _VENTRICULAR_RHYTHM[1]:
+        label[alike & (nearest == model)] = Label.VENTRICULAR
+    label[paced | (alike & paced[nearest])] = Label.PACED
+
+    joins = alike & (np.abs(likeness.slide_s) < _SAME_MARK_S) & (label == label[nearest])
+    return label, np.where(joins, nearest, np.arange(len(label)))
+
+
+def _paced(traits: Traits) -> Mask:
+    steep, width_s = traits.start_uv_per_ms, traits.width_s
+    spike = (traits.abruptness > _SPIKE[0]) & (steep > _SPIKE[1]) & (width_s > _SPIKE[2])
+    blunted = (steep > _BLUNTED_SPIKE[0]) & (width_s > _BLUNTED_SPIKE[1]) & (traits.in_runs > 0.3)
+    return (spike | blunted) & (traits.before > _ON_TIME) & (traits.count >= 4)
+
+
+def _normal_model(traits: Traits, paced: Mask) -> int:
+    """The group that is most common, narrow and on time; a paced one only if the rest are ectopic."""
+    merit = np.log(traits.count) - traits.width_s / 0.03 + 8 * np.minimum(traits.before, 0)
+    merit[traits.count < min(max(0.03 * traits.count.sum(), 2), traits.count.max())] -= 100
+    merit[paced | ((traits.before < _ON_TIME) & (traits.width_s > _NARROW_S))] -= 20
+    return int(merit.argmax())
+
+
+def _other_models(traits: Traits, likeness: Likeness, paced: Mask, model: int) -> list[int]:
+    """Rhythms of their own: another posture, a block that comes and goes, or pacing."""
+    conducted = (traits.width_s < traits.width_s[model] + 0.02) | (likeness.p_wave > 0.7)
+    steady = (traits.count >= 10) & (traits.in_runs > 0.6) & (traits.before > -0.05)
+    eligible = (paced | (steady & conducted)) & (likeness.qrs < 0.95)
+    return [int(group) for group in np.argsort(-traits.count, kind="stable") if eligible[group]][
+        :_MOST_MODELS
+    ]
+
+
+def _closer_of(a: Likeness, b: Likeness) -> tuple[Likeness, Mask]:
+    closer = b.qrs > a.qrs
+    size, slide_s = np.where(closer, b.size, a.size), np.where(closer, b.slide_s, a.slide_s)
+    return Likeness(np.maximum(a.qrs, b.qrs), size, slide_s, np.maximum(a.p_wave, b.p_wave)), closer
+
+
+def _ventricular_odds(traits: Traits, likeness: Likeness, model: int) -> Doubles:
+    """Log odds. The weights are a logistic fit to the MIT-BIH, European ST-T and ST Change labels."""
+    trust = traits.trust.sum(axis=1) + 1e-30
+    return (
+        2.6
+        + 2.2 * np.log(1.02 - np.maximum(likeness.qrs, 0))  # another shape
+        + 18 * np.clip(traits.width_s - traits.width_s[model], -0.03, 0.08)  # wider
+        - 4.8 * np.clip(np.log(traits.rr_s / traits.rr_s[model]), -0.5, 0)  # early
+        + 3.6 * traits.after  # a pause follows
+        - 0.6 * likeness.p_wave
+        - 1.6 * traits.in_runs
+        + 2.1 * np.clip(likeness.size, -1, 0)  # small, noisy and rare shapes are more often artefacts
+        + 1.4 * np.clip(np.log(trust / trust[model]), -2, 0)
+        - 1.9 / np.sqrt(traits.count)
+    )
+
+
+@kernel
+def mark_early(label: Codes, samples: Indices) -> None:
+    """Turn normal beats that break into the rhythm into early ones."""
+    n = len(samples) - 1
+    if n < 3:
+        return
+    rr, change = np.empty(n), np.empty(n)
+    for i in range(n):
+        rr[i] = samples[i + 1] - samples[i]
+    mean, median = running_mean(rr, 6), running_quantile(rr, 6, 0.5)
+    irregular = np.ones(n, np.bool_)
+    for lag in range(1, 4):  # bigeminy and trigeminy repeat too
+        for i in range(n):
+            change[i] = abs(rr[i] - rr[i - lag]) / mean[i] if i >= lag else np.nan
+        usual = running_quantile(change, 10, 0.4)
+        for i in range(n):
+            irregular[i] = irregular[i] and usual[i] > _IRREGULAR
+    for i in range(n):
+        sudden = i == 0 or rr[i] < _EARLY * rr[i - 1] or label[i] == Label.EARLY
+        early = rr[i] < _EARLY * (mean[i] + median[i]) / 2 and sudden and not irregular[i]
+        if early and label[i + 1] == Label.NORMAL:
+            label[i + 1] = Label.EARLY

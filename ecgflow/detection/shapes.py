@@ -1,0 +1,155 @@
+"""Sort beats into groups that look alike, allowing for the noise that each lead has at each beat."""
+
+import numpy as np
+
+from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.filters import add_scaled, dot, excerpt
+from ecgflow.dsp.running import quantile, running_quantile, vertex
+from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
+
+_BEFORE_S, _AFTER_S = 0.09, 0.14  # the QRS and little else: an ST change must not make a new shape
+_STEP_S = 0.004  # how far a beat may slide to fit
+_MOST_SHAPES = 48
+_SAME, _SURELY_SAME = 0.13, 0.04  # misfit power over QRS power
+_NOISE_ALLOWANCE = 1.5
+_NATURAL_SHARE = 0.04  # of a lead's QRS power: how much like beats differ without any noise
+_MEMORY_BEATS = 32  # a template follows slow change
+
+
+@kernel
+def group_shapes(smooth_uv: Signal, fs_hz: float, samples: Indices) -> tuple[Indices, Doubles]:
+    """Each beat's group, and how far to trust each lead at each beat, shaped (beats, leads)."""
+    n, n_leads = len(samples), len(smooth_uv)
+    step = max(1, round(_STEP_S * fs_hz))
+    before = round(_BEFORE_S * fs_hz)
+    width = before + round(_AFTER_S * fs_hz) + 1
+    snippets = cut_snippets(smooth_uv, samples, -before - step, width + 2 * step)
+    noise, trust = _noise_and_trust(smooth_uv, fs_hz, samples, snippets)
+
+    templates = np.zeros((_MOST_SHAPES, n_leads, width), np.float32)
+    counts = np.zeros(_MOST_SHAPES, np.int64)
+    numbers = np.zeros(_MOST_SHAPES, np.int64)
+    shape = np.empty(n, np.int64)
+    used, issued, favourite = 0, 0, 0
+    for i in range(n):
+        best, least = -1, _SAME
+        for turn in range(used):
+            slot = (favourite + turn) % used
+            misfit = _misfit(snippets[i], templates[slot], noise[i], trust[i], step)
+            misfit *= 1 + 1 / counts[slot]  # of two that fit, the established one wins
+            if misfit < least:
+                best, least = slot, misfit
+            if least < _SURELY_SAME:
+                break
+        if best < 0:
+            best = used if used < _MOST_SHAPES else _weakest(counts, numbers)
+            used = min(used + 1, _MOST_SHAPES)
+            counts[best], numbers[best] = 0, issued
+            issued += 1
+        counts[best] += 1
+        if counts[best] > counts[favourite]:
+            favourite = best
+        shape[i] = numbers[best]
+        share = np.float32(1 / min(counts[best], _MEMORY_BEATS))
+        for lead in range(n_leads):
+            add_scaled(templates[best, lead], templates[best, lead].copy(), -share)
+            add_scaled(templates[best, lead], snippets[i, lead, step:], share)
+    return shape, trust
+
+
+@kernel
+def cut_snippets(signal_uv: Signal, samples: Indices, offset: int, width: int) -> Floats:
+    """`width` samples from `offset` at each beat, less their straight line: (beats, leads, width)."""
+    out = np.zeros((len(samples), len(signal_uv), width), np.float32)
+    ones, ramp, spare = np.ones(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
+    for k in range(width):
+        ramp[k] = k - (width - 1) / 2
+    ramp_power = dot(ramp, ramp) + 1e-9
+    for i in range(len(samples)):
+        for lead in range(len(signal_uv)):
+            x, row = excerpt(signal_uv[lead], samples[i] + offset, spare), out[i, lead]
+            mean, slope = np.float32(dot(x, ones) / width), np.float32(dot(x, ramp) / ramp_power)
+            for k in range(width):
+                row[k] = x[k] - mean - slope * ramp[k]
+    return out
+
+
+@kernel
+def _noise_and_trust(
+    smooth_uv: Signal, fs_hz: float, samples: Indices, snippets: Floats
+) -> tuple[Doubles, Doubles]:
+    """Noise power is what does not repeat just before and just after the QRS of nearby beats."""
+    n, n_leads, width = snippets.shape
+    early = cut_snippets(smooth_uv, samples, -round(0.07 * fs_hz) - width, width)
+    late = cut_snippets(smooth_uv, samples, round(0.1 * fs_hz), width)
+    noise, trust = np.empty((n, n_leads)), np.empty((n, n_leads))
+    power, unrepeated = np.empty(n), np.empty(n)
+    for lead in range(n_leads):
+        for i in range(n):
+            power[i] = dot(snippets[i, lead], snippets[i, lead])
+            unrepeated[i] = min(_least_change(early, i, lead), _least_change(late, i, lead)) / 2
+        usual = quantile(power[:: 1 + n // 64].copy(), 0.4)
+        local = running_quantile(unrepeated, 2, 0.5)
+        for i in range(n):
+            noise[i, lead] = local[i]
+            alive = power[i] > 0.01 * usual
+            trust[i, lead] = alive / (4 * local[i] + _NATURAL_SHARE * usual + width * 10.0**2)
+    return noise, trust
+
+
+@kernel
+def _least_change(snippets: Floats, i: int, lead: int) -> float:
+    """Against three beats on each side, so that bigeminy and trigeminy do not pass for noise."""
+    own, least = snippets[i, lead], np.inf
+    for j in range(max(i - 3, 0), min(i + 4, len(snippets))):
+        if j != i:
+            other, total = snippets[j, lead], np.float32(0)
+            for k in range(len(own)):
+                total += (own[k] - other[k]) ** 2
+            least = min(least, total)
+    return least if np.isfinite(least) else 0.0
+
+
+@kernel
+def _misfit(snippet: Floats, template: Floats, noise: Doubles, trust: Doubles, step: int) -> float:
+    """The power of the difference that noise does not explain, over the power of the two."""
+    early = centre = late = power = allowed = 0.0
+    for lead in range(len(template)):
+        model, x, weight = template[lead], snippet[lead], trust[lead]
+        early += weight * dot(model, x)
+        centre += weight * dot(model, x[step:])
+        late += weight * dot(model, x[2 * step :])
+        power += weight * (dot(model, model) + dot(x[step:-step], x[step:]))
+        allowed += weight * _NOISE_ALLOWANCE * noise[lead]
+    slide = vertex(early, centre, late)
+    common = max(
+        centre + slide * (late - early) / 2 + slide**2 * (early - 2 * centre + late) / 2, early, late
+    )
+    return max(power - 2 * common - allowed, 0.0) / (power / 2 + 1e-12)
+
+
+@kernel
+def _weakest(counts: Indices, numbers: Indices) -> int:
+    """The oldest of the smallest groups, which makes room for a new one."""
+    weakest = 0
+    for slot in range(len(counts)):
+        if (counts[slot], numbers[slot]) < (counts[weakest], numbers[weakest]):
+            weakest = slot
+    return weakest
+
+
+@kernel
+def mean_beats(signal_uv: Signal, samples: Indices, shape: Indices, trust: Doubles, reach: int) -> Floats:
+    """The trust-weighted mean beat of each group, `reach` samples to each side: (groups, leads, samples)."""
+    n_groups, n_leads = shape.max() + 1, len(signal_uv)
+    means = np.zeros((n_groups, n_leads, 2 * reach + 1), np.float32)
+    totals = np.full((n_groups, n_leads), 1e-30)
+    spare = np.empty(2 * reach + 1, np.float32)
+    for i in range(len(samples)):
+        for lead in range(n_leads):
+            totals[shape[i], lead] += trust[i, lead]
+    for i in range(len(samples)):
+        for lead in range(n_leads):
+            x = excerpt(signal_uv[lead], samples[i] - reach, spare)
+            add_scaled(means[shape[i], lead], x, trust[i, lead] / totals[shape[i], lead])
+    return means

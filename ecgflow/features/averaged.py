@@ -1,0 +1,178 @@
+"""The default wave finder."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgflow.detection.bounds import qrs_bounds
+from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.filters import add_scaled, convolve_leads, decimate, decimation_for, excerpt, gaussian_taps
+from ecgflow.dsp.running import quantile, running_quantile
+from ecgflow.features.isoelectric import isoelectric_point
+from ecgflow.features.slow_waves import p_wave, t_wave
+from ecgflow.model.arrays import Codes, Doubles, Floats, Indices, Signal
+from ecgflow.model.beats import Beats, Quality
+from ecgflow.model.features import NOT_FOUND, Waves
+from ecgflow.model.method import WaveFinder
+from ecgflow.model.settings import setting
+
+_WORKING_HZ = 200.0
+_BEFORE_S, _AFTER_S = 0.42, 0.8
+_SLOW_SIGMA_S = 0.012
+_NEAR_S = 7.0
+_NOISE_FLOOR_UV = 20.0  # quieter leads weigh the same
+_NEXT_P_S, _NEXT_P_SHARE = 0.16, 0.25
+
+_P_ONSET, _P_END, _ISOELECTRIC, _QRS_ONSET, _J_POINT, _T_ONSET, _T_PEAK, _T_END = range(8)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AveragedBeatWaves(WaveFinder):
+    """Boundaries from the mean of each beat and its like neighbours, then steadied by their median."""
+
+    name = "averaged"
+    mean_of: int = setting(2, "like beats on each side that are averaged with a beat", low=0, high=16)
+    median_of: int = setting(6, "like beats on each side whose boundaries steady a beat's", low=0, high=16)
+
+    def find_waves(self, signal_uv: Signal, fs_hz: float, beats: Beats) -> Waves:
+        factor = decimation_for(fs_hz, _WORKING_HZ)
+        rate_hz, marks = fs_hz / factor, (beats.sample + factor // 2) // factor
+        working, taps = decimate(signal_uv, factor), gaussian_taps(_SLOW_SIGMA_S, rate_hz)
+        offsets = _delineate(
+            working, rate_hz, marks, beats.shape, beats.quality, beats.noise_uv, self.mean_of, taps
+        )
+        offsets = offsets * factor + (marks * factor - beats.sample)
+        steady = _steady(offsets, beats.sample, beats.shape, self.median_of, _NEAR_S * fs_hz)
+        return Waves(*_positions(steady, beats.sample, signal_uv.shape[1]))
+
+
+@kernel
+def _delineate(
+    signal_uv: Signal,
+    fs_hz: float,
+    marks: Indices,
+    shape: Indices,
+    quality: Codes,
+    noise_uv: Floats,
+    mean_of: int,
+    slow_taps: Floats,
+) -> Doubles:
+    """Each boundary's distance in samples from each beat's mark, shaped (boundaries, beats)."""
+    n, n_leads, mark = len(marks), len(signal_uv), round(_BEFORE_S * fs_hz)
+    offsets = np.full((8, n), np.nan)
+    rr = np.full(n + 1, np.nan)
+    for i in range(1, n):
+        rr[i] = marks[i] - marks[i - 1]
+    usual_rr = running_quantile(rr, 4, 0.5)
+    for i in range(n):
+        usual = min(usual_rr[i], 1.5 * fs_hz) if n > 1 else fs_hz
+        following = rr[i + 1] if i + 1 < n else usual
+        beat = np.zeros(
+            (n_leads, mark + round(min(max(following, 0.3 * fs_hz), _AFTER_S * fs_hz))), np.float32
+        )
+        weights = _mean_beat(beat, signal_uv, marks, i, mark, shape, quality, noise_uv, mean_of, fs_hz)
+        stop = mark + round(following - min(_NEXT_P_S * fs_hz, _NEXT_P_SHARE * following))
+        last_t_end = offsets[_T_END, i - 1] - rr[i] if i else np.nan
+        earliest = 0 if np.isnan(last_t_end) else mark + round(last_t_end)
+        found = offsets[:, i]
+        _delineate_beat(beat, weights, fs_hz, mark, earliest, stop, usual / fs_hz, slow_taps, found)
+    return offsets
+
+
+@kernel
+def _mean_beat(
+    beat: Signal,
+    signal_uv: Signal,
+    marks: Indices,
+    i: int,
+    mark: int,
+    shape: Indices,
+    quality: Codes,
+    noise_uv: Floats,
+    mean_of: int,
+    fs_hz: float,
+) -> Doubles:
+    """Fill `beat`, and return the leads' weights, which add up to 1."""
+    spare, weights = np.empty(beat.shape[1], np.float32), np.zeros(len(beat))
+    members, count = np.empty(2 * mean_of + 1, np.int64), 0
+    following = marks[min(i + 1, len(marks) - 1)] - marks[i]
+    for j in range(max(i - mean_of, 0), min(i + mean_of + 1, len(marks))):
+        # A neighbour whose next beat comes much sooner would bring that beat into this one's T wave.
+        roomy = j + 1 == len(marks) or marks[j + 1] - marks[j] > 0.85 * min(following, fs_hz)
+        if j == i or (shape[j] == shape[i] and roomy and abs(marks[j] - marks[i]) < _NEAR_S * fs_hz):
+            members[count], count = j, count + 1
+    shares = np.empty(count)
+    for lead in range(len(beat)):
+        for k in range(count):
+            state = quality[lead, members[k]]
+            fitness = 1.0 if state <= Quality.NOISY else 0.1 if state == Quality.CLIPPED else 1e-3
+            shares[k] = fitness / (noise_uv[lead, members[k]] ** 2 + _NOISE_FLOOR_UV**2)
+            weights[lead] += shares[k]
+        for k in range(count):
+            x = excerpt(signal_uv[lead], marks[members[k]] - mark, spare)
+            add_scaled(beat[lead], x, shares[k] / weights[lead])
+    total = weights.sum()
+    for lead in range(len(beat)):
+        weights[lead] /= total
+    return weights
+
+
+@kernel
+def _delineate_beat(
+    beat: Signal,
+    weights: Doubles,
+    fs_hz: float,
+    mark: int,
+    earliest: int,
+    stop: int,
+    rr_s: float,
+    slow_taps: Floats,
+    found: Doubles,
+) -> None:
+    found[_QRS_ONSET], found[_J_POINT] = qrs_bounds(beat, weights, fs_hz, mark)
+    onset, j_point = mark + round(found[_QRS_ONSET]), mark + round(found[_J_POINT])
+    isoelectric = isoelectric_point(beat, weights, fs_hz, onset)
+    found[_ISOELECTRIC] = isoelectric - mark
+    for x in beat:
+        level = (x[isoelectric - 1] + x[isoelectric] + x[isoelectric + 1]) / np.float32(3)
+        for k in range(len(x)):
+            x[k] -= level
+        for k in range(onset, j_point):  # a line in place of the QRS, which smoothing would spread
+            x[k] = x[onset] + (x[j_point] - x[onset]) * (k - onset) / (j_point - onset)
+    slow = convolve_leads(beat, slow_taps)
+    p_onset, p_end = p_wave(slow, weights, fs_hz, onset, earliest)
+    t_onset, t_peak, t_end = t_wave(slow, weights, fs_hz, onset, j_point, stop, rr_s)
+    found[_P_ONSET], found[_P_END] = p_onset - mark, p_end - mark
+    found[_T_ONSET], found[_T_PEAK], found[_T_END] = t_onset - mark, t_peak - mark, t_end - mark
+
+
+@kernel
+def _steady(offsets: Doubles, samples: Indices, shape: Indices, median_of: int, near: float) -> Doubles:
+    """The median over like neighbours; NaN where most of them lack the wave."""
+    steady, values = np.full(offsets.shape, np.nan), np.empty(2 * median_of + 1)
+    for i in range(len(samples)):
+        for boundary in range(len(offsets)):
+            count, alike = 0, 0
+            for j in range(max(i - median_of, 0), min(i + median_of + 1, len(samples))):
+                if shape[j] == shape[i] and abs(samples[j] - samples[i]) < near:
+                    values[count] = offsets[boundary, j]
+                    count, alike = count + (not np.isnan(values[count])), alike + 1
+            if 2 * count > alike:
+                steady[boundary, i] = quantile(values[:count], 0.5)
+    return steady
+
+
+@kernel
+def _positions(offsets: Doubles, samples: Indices, n: int) -> Indices:
+    """Whole samples, in order, inside the signal and short of the next beat."""
+    positions = np.full(offsets.shape, NOT_FOUND)
+    for i in range(len(samples)):
+        last, limit = 0, samples[i + 1] if i + 1 < len(samples) else n
+        for boundary in range(len(offsets)):
+            if not np.isnan(offsets[boundary, i]):
+                at = samples[i] + round(offsets[boundary, i])
+                if boundary <= _P_END:
+                    at = min(at, samples[i] + round(offsets[_ISOELECTRIC, i]))
+                if 0 <= at < limit:
+                    positions[boundary, i] = last = max(at, last + (boundary >= _J_POINT))
+    return positions

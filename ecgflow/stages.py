@@ -1,0 +1,50 @@
+"""Any stage on a block: what the transforms and the notebook call have in common."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from numpy.typing import ArrayLike
+
+from ecgflow.cleaning.stage import clean
+from ecgflow.detection.stage import detect_beats
+from ecgflow.errors import UsageError
+from ecgflow.features.stage import extract_features
+from ecgflow.model.arrays import Signal, as_signal
+from ecgflow.model.block import Block
+from ecgflow.model.method import BeatDetector, Cleaner, Method, WaveFinder
+from ecgflow.model.record import Lead, Record, Span
+
+
+def run_stage(block: Block, method: Method) -> Block:
+    """A new block with the result of `method`'s stage."""
+    if isinstance(method, BeatDetector):
+        return replace(block, beats=detect_beats(block.signal_uv, block.fs_hz, method, block.raw_uv))
+    if method.needs_beats and block.beats is None:
+        raise UsageError(f"the {method.stage} method {method.name} needs beats: detect them before it")
+    if isinstance(method, Cleaner):
+        return block.cleaned(method.stage, clean(block.signal_uv, block.fs_hz, block.beats, method))
+    if isinstance(method, WaveFinder):
+        return replace(block, features=extract_features(block.signal_uv, block.fs_hz, block.beats, method))
+    raise UsageError(f"{method!r} is not a method of any stage")
+
+
+@dataclass(frozen=True, eq=False)
+class _InMemory:
+    signal_uv: Signal
+
+    def read(self, start: int, stop: int) -> Signal:
+        return self.signal_uv[:, start:stop].copy()
+
+
+def block_of(
+    signal_uv: ArrayLike, fs_hz: float, lead_names: Sequence[str] | None = None, record_id: str = "array"
+) -> Block:
+    """A whole array as the only block of a record."""
+    signal = as_signal(signal_uv, fs_hz)
+    n_leads, n = signal.shape
+    names = [f"ECG{index}" for index in range(n_leads)] if lead_names is None else lead_names
+    if len(names) != n_leads:
+        raise UsageError(f"there are {len(names)} lead names for {n_leads} leads")
+    leads = tuple(Lead(index, name) for index, name in enumerate(names))
+    record = Record(record_id, record_id, float(fs_hz), n, leads, _InMemory(signal))
+    return Block(Span(record, 0, 1, 0, n, 0, n), signal, signal)

@@ -1,0 +1,48 @@
+"""Arrow tables from NumPy arrays, with null for unknown."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+
+from ecgflow.model.arrays import Indices
+from ecgflow.model.beats import Quality
+from ecgflow.model.record import Record
+
+QUALITY_NAMES = tuple(quality.name.lower() for quality in Quality)
+
+
+def build_table(schema: pa.Schema, **columns: np.ndarray | pa.Array) -> pa.Table:
+    """Arrays shaped (leads, n) are laid lead after lead, and NaN becomes null."""
+    return pa.Table.from_arrays([_array(columns[field.name], field.type) for field in schema], schema=schema)
+
+
+def _array(values: np.ndarray | pa.Array, kind: pa.DataType) -> pa.Array:
+    if isinstance(values, pa.Array):
+        return values
+    if pa.types.is_floating(kind):
+        return pa.array(values.ravel().astype(f"float{kind.bit_width}", copy=False), kind, from_pandas=True)
+    return pa.array(values.ravel(), kind)
+
+
+def spelt(names: Sequence[str | None], codes: np.ndarray) -> pa.Array:
+    """The name of each code."""
+    return pa.array(names, pa.string()).take(pa.array(codes.ravel()))
+
+
+def record_ids(record: Record, n: int) -> pa.Array:
+    return pa.repeat(pa.scalar(record.record_id, pa.string()), n)
+
+
+def lead_columns(record: Record, rows: Indices) -> dict[str, pa.Array]:
+    """`record_id`, `lead` and `lead_name` for table rows that belong to these rows of the signal."""
+    return {
+        "record_id": record_ids(record, len(rows)),
+        "lead": pa.array(np.array([lead.index for lead in record.leads], np.int32)[rows]),
+        "lead_name": spelt([lead.name for lead in record.leads], rows),
+    }
+
+
+def lead_after_lead(record: Record, n: int) -> dict[str, pa.Array]:
+    """`lead_columns` for `n` rows a lead."""
+    return lead_columns(record, np.repeat(np.arange(len(record.leads)), n))

@@ -1,0 +1,166 @@
+"""ST episodes, from the trend of a whole record."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgflow.dsp.running import quantile, running_quantile
+from ecgflow.model.arrays import Doubles
+from ecgflow.trends.posture import posture_steps
+from ecgflow.trends.reference import first_level, tracking_level
+from ecgflow.trends.rules import EpisodeRules
+from ecgflow.trends.windows import WINDOW_S, Windows
+
+_USUAL_POSTURE_REACH = 360  # windows: a posture kept for over an hour becomes the reference
+_USUAL_RATE_REACH = 180
+_FOLLOWS_RATE = 0.7  # correlation of the deviation with the heart rate
+_MARGIN = 12  # windows on each side of an episode, over which that is taken
+
+
+@dataclass(frozen=True)
+class Episode:
+    lead: int
+    """The row of the windows."""
+    direction: str
+    kind: str
+    onset_s: float
+    peak_s: float
+    end_s: float
+    peak_deviation_uv: float
+    area_uv_s: float
+    hr_onset_bpm: float
+    hr_peak_bpm: float
+
+
+@dataclass(frozen=True)
+class _Excursion:
+    sign: int
+    first: int
+    last: int
+    """The windows beyond the border."""
+    onset_s: float
+    end_s: float
+
+
+def find_episodes(windows: Windows, duration_s: float, rules: EpisodeRules) -> tuple[Doubles, list[Episode]]:
+    """The reference level of every window, and the episodes by lead and time.
+
+    The steps of axis shifts are taken out before the rest is searched, so that an ischemic episode is
+    found also while the patient lies on the other side.
+    """
+    steps_uv = posture_steps(windows, rules.axis_change)
+    reference_uv = np.empty_like(steps_uv)
+    episodes = []
+    for lead, level_uv in enumerate(windows.st_level_uv):
+        if rules.reference == "tracking":
+            usual_uv = running_quantile(steps_uv[lead], _USUAL_POSTURE_REACH, 0.5)
+            reference_uv[lead] = tracking_level(level_uv - steps_uv[lead]) + usual_uv
+            posture_uv = steps_uv[lead] - usual_uv
+        else:
+            reference_uv[lead], posture_uv = first_level(level_uv), steps_uv[lead]
+        deviation_uv = level_uv - reference_uv[lead]
+        own_uv, found = deviation_uv - posture_uv, []
+        for excursion in _excursions(own_uv, duration_s, rules):
+            kind = "rate_related" if _follows_rate(excursion, own_uv, windows.hr_bpm, rules) else "transient"
+            found.append(_describe(lead, kind, excursion, own_uv, windows.hr_bpm))
+        shifted_uv = np.where(np.isnan(level_uv), np.nan, posture_uv)
+        for excursion in _excursions(shifted_uv, duration_s, rules):
+            shift = _describe(lead, "axis_shift", excursion, shifted_uv, windows.hr_bpm)
+            if all(shift.onset_s != other.onset_s for other in found):
+                found.append(shift)
+        episodes += sorted(found, key=lambda episode: episode.onset_s)
+    return reference_uv, episodes
+
+
+def burden_s(episodes: list[Episode]) -> float:
+    """The time in which any lead is in an episode that is not an axis shift."""
+    total_s, reached_s = 0.0, 0.0
+    for onset_s, end_s in sorted((e.onset_s, e.end_s) for e in episodes if e.kind != "axis_shift"):
+        total_s += max(end_s - max(onset_s, reached_s), 0.0)
+        reached_s = max(reached_s, end_s)
+    return total_s
+
+
+def _excursions(deviation_uv: Doubles, duration_s: float, rules: EpisodeRules) -> Iterator[_Excursion]:
+    for sign in (1, -1):
+        size_uv = sign * deviation_uv
+        if not (size_uv >= rules.threshold_uv).any():
+            continue
+        for stretch in _stretches(size_uv, rules):
+            yield from _stretch_excursions(sign, stretch, size_uv, duration_s, rules)
+
+
+def _stretches(size_uv: Doubles, rules: EpisodeRules) -> list[np.ndarray]:
+    """The known windows, cut at the gaps that an episode does not cross."""
+    known = np.flatnonzero(np.isfinite(size_uv))
+    return np.split(known, np.flatnonzero((np.diff(known) - 1) * WINDOW_S > rules.longest_gap_s) + 1)
+
+
+def _stretch_excursions(
+    sign: int, known: np.ndarray, size_uv: Doubles, duration_s: float, rules: EpisodeRules
+) -> Iterator[_Excursion]:
+    size_uv = size_uv[known]
+    if size_uv.max() < rules.threshold_uv:
+        return
+    # Each core is a run of measured windows over the threshold; unmeasured time does not count.
+    cores = [
+        first
+        for first, stop in _runs(size_uv >= rules.threshold_uv)
+        if (stop - first) * WINDOW_S >= rules.duration_s
+    ]
+    spans: list[_Excursion] = []
+    for first, stop in _runs(size_uv >= rules.border_uv):
+        onset_s = _crossing_s(known, size_uv, first, -1, rules.border_uv)
+        end_s = min(_crossing_s(known, size_uv, stop - 1, 1, rules.border_uv), duration_s)
+        if not any(first <= core < stop for core in cores):
+            continue
+        if spans and onset_s - spans[-1].end_s < rules.separation_s:
+            spans[-1] = _Excursion(sign, spans[-1].first, known[stop - 1], spans[-1].onset_s, end_s)
+        else:
+            spans.append(_Excursion(sign, known[first], known[stop - 1], onset_s, end_s))
+    yield from spans
+
+
+def _runs(mask: np.ndarray) -> Iterator[tuple[int, int]]:
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
+    return itertools.islice(itertools.pairwise(edges), 0, None, 2)
+
+
+def _crossing_s(known: np.ndarray, size_uv: Doubles, inside: int, side: int, border_uv: float) -> float:
+    """Between two windows, by a straight line; beside a gap, at the edge of the measured one."""
+    outside, share = inside + side, 0.5
+    if 0 <= outside < len(known) and known[outside] == known[inside] + side:
+        share = (size_uv[inside] - border_uv) / (size_uv[inside] - size_uv[outside])
+    return float((known[inside] + 0.5 + side * share) * WINDOW_S)
+
+
+def _follows_rate(excursion: _Excursion, deviation_uv: Doubles, hr_bpm: Doubles, rules: EpisodeRules) -> bool:
+    """Whether the level moves in step with a heart rate well above the usual one around it."""
+    first, stop = excursion.first, excursion.last + 1
+    around_bpm = hr_bpm[max(first - _USUAL_RATE_REACH, 0) : stop + _USUAL_RATE_REACH]
+    if not quantile(hr_bpm[first:stop], 0.75) - quantile(around_bpm, 0.25) >= rules.rate_rise_bpm:
+        return False
+    span = slice(max(first - _MARGIN, 0), stop + _MARGIN)
+    size_uv, rate_bpm = excursion.sign * deviation_uv[span], hr_bpm[span]
+    known = np.isfinite(size_uv + rate_bpm)
+    size_uv, rate_bpm = size_uv[known] - size_uv[known].mean(), rate_bpm[known] - rate_bpm[known].mean()
+    return bool(size_uv @ rate_bpm > _FOLLOWS_RATE * np.linalg.norm(size_uv) * np.linalg.norm(rate_bpm))
+
+
+def _describe(lead: int, kind: str, excursion: _Excursion, deviation_uv: Doubles, hr_bpm: Doubles) -> Episode:
+    inside_uv = deviation_uv[excursion.first : excursion.last + 1]
+    peak = excursion.first + int(np.nanargmax(excursion.sign * inside_uv))
+    return Episode(
+        lead=lead,
+        direction="elevation" if excursion.sign > 0 else "depression",
+        kind=kind,
+        onset_s=excursion.onset_s,
+        peak_s=min((peak + 0.5) * WINDOW_S, excursion.end_s),
+        end_s=excursion.end_s,
+        peak_deviation_uv=float(deviation_uv[peak]),
+        area_uv_s=float(np.nanmean(inside_uv)) * (excursion.end_s - excursion.onset_s),
+        hr_onset_bpm=float(hr_bpm[excursion.first]),
+        hr_peak_bpm=float(hr_bpm[peak]),
+    )
