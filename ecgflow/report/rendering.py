@@ -1,0 +1,53 @@
+"""Filling the templates. Every value is escaped, so a name from a file stays text."""
+
+import base64
+import hashlib
+from functools import cache
+from importlib.resources import files
+
+import jinja2
+from markupsafe import Markup
+
+from ecgflow.report import paper
+from ecgflow.report.clock import duration
+from ecgflow.version import __version__
+
+
+def render(template: str, **values: object) -> str:
+    return _environment().get_template(template).render(values)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters.update(duration=duration, number=_number, signed=_signed)
+    environment.globals.update(asset=_asset, digest=_digest, version=__version__, paper=paper)
+    return environment
+
+
+@cache
+def _asset(name: str) -> Markup:
+    """A style sheet or script of ours. Each page carries its own, so that it can be mailed alone."""
+    return Markup((files(__package__) / "templates" / name).read_text(encoding="utf-8"))
+
+
+@cache
+def _digest(name: str) -> str:
+    """How the page's content security policy names the one script that may run."""
+    return "sha256-" + base64.b64encode(hashlib.sha256(_asset(name).encode()).digest()).decode()
+
+
+def _number(value: float | None) -> str:
+    return "–" if value is None else f"{value:,.0f}"
+
+
+def _signed(value: float | None) -> str:
+    return "–" if value is None else f"{round(value):+d}".replace("-", "−")

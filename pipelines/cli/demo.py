@@ -1,0 +1,88 @@
+"""Simulate a small archive with known ST episodes, run it, and show what was found beside what was put in."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from ecgflow.pipelines.cli import options
+from ecgflow.pipelines.cli.report import print_report
+from ecgflow.pipelines.cli.run import run_and_report
+from ecgflow.pipelines.cli.text_table import print_table
+from ecgflow.storage.urls import join, normalise
+
+if TYPE_CHECKING:
+    from ecgflow.evaluation.episodes import Episode
+    from ecgflow.output.reader import Tables
+    from ecgflow.simulator.holter import SimulatedRecord
+
+_N_RECORDS, _HOURS = 3, 2.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "out",
+        nargs="?",
+        default="ecgflow-demo",
+        type=options.location,
+        metavar="OUT",
+        help="where the tables, the report and the archive go (default: ecgflow-demo)",
+    )
+    options.add_runner_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from ecgflow.output.reader import open_tables
+    from ecgflow.pipelines.job import Job
+    from ecgflow.report.write import write_report
+    from ecgflow.simulator.archive import write_archive
+
+    runner, out = options.runner_from(args), normalise(args.out)
+    archive = join(out, "archive")
+    print(f"Simulating {_N_RECORDS} Holter recordings of {_HOURS:g} hours in {archive}", flush=True)
+    records = dict(write_archive(archive, _N_RECORDS, _HOURS))
+    status = run_and_report(Job((archive,), out), runner)
+    _print_comparison(records, open_tables(out))
+    print_report(write_report(out))
+    return status
+
+
+def _print_comparison(records: dict[str, SimulatedRecord], tables: Tables) -> None:
+    from ecgflow.evaluation.episodes import episodes_of
+    from ecgflow.evaluation.scores import Score, score_record
+
+    rows, total = [], Score()
+    for name, record in records.items():
+        beats, episodes = tables.read("beats", name), tables.read("episodes", name)
+        total += score_record(record.labels, beats, episodes, record.fs_hz)
+        for episode, *sides in _side_by_side(record, episodes_of(episodes)):
+            rows.append([name, record.lead_names[episode.lead], *sides])
+    header = ["record", "lead", "put in", "found"]
+    print_table("ST episodes: clock time, peak deviation and kind", header, rows, n_text=len(header))
+
+    assert total.beats and total.episodes
+    qrs, score = total.beats.qrs, total.episodes
+    print(f"\nBeats: {qrs.tp:,} of {qrs.tp + qrs.fn:,} found, {qrs.fp:,} false.")
+    print(
+        f"Episodes other than axis shifts: {score.n_found} of {score.n_labelled} found "
+        f"({score.n_large_found} of the {score.n_large} of 150 µV or more), "
+        f"{score.n_detected - score.n_matching} false."
+    )
+
+
+def _side_by_side(record: SimulatedRecord, found: Sequence[Episode]) -> Iterator[tuple[Episode, str, str]]:
+    """Each true episode with the detections that overlap it, and then the detections that overlap none."""
+    from ecgflow.evaluation.episodes import overlapping
+    from ecgflow.report.clock import Clock
+
+    clock = Clock(start_time=record.scenario.start.time())
+
+    def describe(episode: Episode) -> str:
+        times = f"{clock.time(episode.onset_s)}-{clock.time(episode.end_s)}"
+        return f"{times} {episode.peak_deviation_uv:+4.0f} µV {episode.kind}"
+
+    for true in record.episodes:
+        for text in [describe(episode) for episode in overlapping(true, found)] or ["-"]:
+            yield true, describe(true), text
+    yield from ((each, "-", describe(each)) for each in found if not overlapping(each, record.episodes))

@@ -1,0 +1,44 @@
+"""Write OUT/report/index.html, and a page for each record. The pages work offline."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import TYPE_CHECKING
+
+from ecgflow.pipelines.cli import options
+
+if TYPE_CHECKING:
+    from ecgflow.report.write import Report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("out", type=options.location, metavar="OUT", help="the --output of a run")
+    parser.add_argument(
+        "--no-figures", action="store_true", help="leave out beats and strips, and so read no recording"
+    )
+    options.add_storage_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from ecgflow.report.write import write_report
+
+    with tqdm(unit=" pages", leave=False, disable=None) as bar:
+
+        def advance(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        storage = options.storage_from(args)
+        report = write_report(args.out, figures=not args.no_figures, source_storage=storage, progress=advance)
+    print_report(report)
+    return 0
+
+
+def print_report(report: Report) -> None:
+    if errors := report.source_errors:
+        count = f"{len(errors):,} of {report.n_pages:,}"
+        print(f"Pages without beats and strips: {count}. The first cause: {errors[0]}", file=sys.stderr)
+    print(f"The report is {report.index_url}")

@@ -1,0 +1,69 @@
+import shutil
+
+import pytest
+
+from ecgflow.pipelines.cli import main
+from ecgflow.report.index_page import page_name
+from support.jobs import run
+
+NIGHT_PAGE = f"report/{page_name('night')}"
+
+
+def shorten(header):
+    header.write_text(header.read_text().replace(" 300000 ", " 200000 "))
+
+
+@pytest.mark.parametrize(
+    ("name", "harm", "cause"),
+    [
+        ("night.hea", lambda file: file.unlink(), "night.hea"),
+        ("night.dat", lambda file: file.unlink(), "night.dat"),
+        ("night.hea", shorten, "has changed since the run"),
+    ],
+)
+def test_trends_still_show_when_the_source_is_out_of_reach(reported, tmp_path, capsys, name, harm, cause):
+    file, out = reported / "archive" / name, shutil.copytree(reported / "out", tmp_path / "out")
+    kept = shutil.copy2(file, tmp_path)
+    harm(file)
+    try:
+        assert main(["report", str(out)]) == 0
+    finally:
+        shutil.copy2(kept, file)
+    before, after = ((folder / NIGHT_PAGE).read_text() for folder in (reported / "out", out))
+    trends = next(line for line in before.splitlines() if 'id="chart-data"' in line)
+    assert trends in after and 'id="episodes"' in after
+    assert "<article" in before and "<article" not in after
+    assert cause in after and cause in capsys.readouterr().err
+
+
+def test_a_report_in_s3_equals_the_one_on_disk_and_drops_stale_pages(reported, s3):
+    archive, out = s3.bucket(copy_of=reported / "archive"), s3.bucket()
+    run(f"{archive}/night.hea", out)
+    stale = s3.path(out) / "report" / page_name("gone")
+    stale.parent.mkdir(parents=True)
+    stale.write_text("old")
+    assert main(["report", out]) == 0
+    on_disk = (reported / "out" / NIGHT_PAGE).read_text().replace(str(reported / "archive"), archive)
+    assert (s3.path(out) / NIGHT_PAGE).read_text() == on_disk
+    assert page_name("night") in (s3.path(out) / "report/index.html").read_text()
+    assert not stale.exists()
+
+
+def test_no_figures_keeps_the_episode_table(reported, tmp_path):
+    out = shutil.copytree(reported / "out", tmp_path / "out")
+    assert main(["report", str(out), "--no-figures"]) == 0
+    html = (out / NIGHT_PAGE).read_text()
+    assert 'id="episodes"' in html and "<article" not in html
+
+
+def test_a_folder_without_tables_is_wrong_usage(tmp_path, capsys):
+    assert main(["report", str(tmp_path)]) == 2
+    assert "holds no tables" in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
+
+
+def test_page_names_are_distinct_on_any_disk_and_stay_in_their_folder():
+    ids = ["a/b", "a-b", "A/B", "../a/b", "é", "è", "x" * 400, "y" + "x" * 400]
+    pages = {page_name(record_id).lower() for record_id in ids}
+    assert len(pages) == len(ids)
+    assert all(page.count("/") == 1 and len(page) < 80 for page in pages)
