@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import apache_beam as beam
 
-from ecgflow.archive.match import Source
+from ecgflow.archive.source import Source
 from ecgflow.model.record import Failure, Span
 from ecgflow.output.work import Workspace
 from ecgflow.pipelines.job import Job

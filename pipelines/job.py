@@ -7,7 +7,8 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ecgflow.archive.match import Source, match_records
+from ecgflow.archive.match import match_records
+from ecgflow.archive.source import Source
 from ecgflow.config.config import Config
 from ecgflow.errors import StorageError
 from ecgflow.model.record import Failure
@@ -19,7 +20,7 @@ from ecgflow.output.work import Workspace
 from ecgflow.pipelines.progress import Listener
 from ecgflow.pipelines.runners import Runner, choose_runner
 from ecgflow.storage.files import Storage
-from ecgflow.storage.urls import Location, join, printable
+from ecgflow.storage.urls import Location, join
 
 # One round does it all, unless something else has meddled with OUT meanwhile.
 _MOST_ROUNDS = 3
@@ -79,7 +80,7 @@ def run_job(job: Job, runner: Runner | None = None, progress: Listener | None = 
         if plan.shelves:
             _run(job, plan, runner, progress)
             catalog = read_catalog(job.workspace)
-        urls = [printable(source.url) for source in sources]
+        urls = [source.url for source in sources]
         rows = catalog.rows()
         rows = rows.filter(pc.is_in(rows["source"], pa.array(urls)))
         unsettled = _unsettled(sources, catalog, Summary(rows, 0).failures)
@@ -104,6 +105,4 @@ def _run(job: Job, plan: Plan, runner: Runner, progress: Listener | None) -> Non
 
 def _unsettled(sources: Sequence[Source], catalog: Catalog, failures: Sequence[Failure]) -> list[Source]:
     failed = {failure.source for failure in failures if failure.error != BLOCKS_MISSING}
-    return [
-        source for source in sources if not catalog.is_done(source) and printable(source.url) not in failed
-    ]
+    return [source for source in sources if not catalog.is_done(source) and source.url not in failed]

@@ -11,7 +11,7 @@ from functools import partial
 
 import apache_beam as beam
 
-from ecgflow.archive.match import Source
+from ecgflow.archive.source import Source
 from ecgflow.model.record import Failure, Record, Span
 from ecgflow.output.failures import spans_or_failure
 from ecgflow.output.index import LEAST_BYTES, MOST_RECORDS

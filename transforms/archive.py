@@ -7,8 +7,9 @@ import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.windowed_value import WindowedValue
 
-from ecgflow.archive.match import Source, match_records
+from ecgflow.archive.match import match_records
 from ecgflow.archive.read import read_block
+from ecgflow.archive.source import Source
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError
 from ecgflow.model.block import Block

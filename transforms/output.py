@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import apache_beam as beam
 
-from ecgflow.archive.match import Source
+from ecgflow.archive.source import Source
 from ecgflow.config.config import Config
 from ecgflow.model.record import Failure, Record, Span
 from ecgflow.output.catalog import read_catalog

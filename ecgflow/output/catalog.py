@@ -6,7 +6,7 @@ from functools import cached_property
 
 import pyarrow as pa
 
-from ecgflow.archive.match import Source
+from ecgflow.archive.source import Source
 from ecgflow.errors import StorageError
 from ecgflow.model.record import Failure
 from ecgflow.output.folder import EMPTY_SHELF
@@ -15,7 +15,7 @@ from ecgflow.output.overlap import ahead
 from ecgflow.output.parquet import table_bytes
 from ecgflow.output.shelf import DATA_TABLES, Shelf, read_shelves
 from ecgflow.output.work import Workspace
-from ecgflow.storage.urls import join, parent, printable
+from ecgflow.storage.urls import join, parent
 from ecgflow.tables.schemas import RECORDS, SCHEMAS
 
 _MOST_RACES_LOST = 100
@@ -33,7 +33,7 @@ class Catalog:
 
     def is_done(self, source: Source) -> bool:
         """Whether the source has an `ok` row from its present files, and all that is to be saved of it."""
-        place = self.places.get(printable(source.url))
+        place = self.places.get(source.url)
         if place is None or place.shelf not in self.shelves:
             return False
         saved = self.workspace.extras.urls(self.workspace.folder, place.record_id)

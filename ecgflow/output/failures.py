@@ -4,9 +4,9 @@ import logging
 from collections.abc import Callable
 from typing import TypeVar
 
-from ecgflow.archive.match import Source
 from ecgflow.archive.open import open_record
 from ecgflow.archive.segment import segment_record
+from ecgflow.archive.source import Source
 from ecgflow.config.config import Config
 from ecgflow.errors import RecordError, StorageError
 from ecgflow.model.record import Failure, Span
@@ -45,6 +45,4 @@ def spans_or_failure(source: Source | Failure, storage: Storage, config: Config)
     try:
         return segment_record(open_record(source, storage, config.leads), config.block_s)
     except Exception as error:
-        return Failure(
-            source.record_id, printable(source.url), explain(error, source.url, "reading the header")
-        )
+        return Failure(source.record_id, source.url, explain(error, source.url, "reading the header"))

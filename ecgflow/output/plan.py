@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from ecgflow.archive.match import Source
+from ecgflow.archive.source import Source
 from ecgflow.model.record import Failure, Record
 from ecgflow.output.catalog import Catalog, claim_places
 from ecgflow.output.index import Claim
 from ecgflow.output.publish import ShelfJob
 from ecgflow.output.work import Workspace
-from ecgflow.storage.urls import printable
 
 _BYTES_A_SAMPLE = 2
 
@@ -29,7 +28,7 @@ class Plan:
 
 def plan_work(workspace: Workspace, sources: Sequence[Source], dry_run: bool = False) -> Plan:
     """New, changed and failed records are to do. A dry run writes nothing."""
-    claims = [Claim(printable(source.url), source.record_id, source.size) for source in sources]
+    claims = [Claim(source.url, source.record_id, source.size) for source in sources]
     catalog = claim_places(workspace, claims, dry_run)
     plan = Plan(catalog, [], {})
     for source, claim in zip(sources, claims, strict=True):

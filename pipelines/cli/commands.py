@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from types import ModuleType
 
 from ecgflow.config.names import unknown_name
 from ecgflow.errors import EcgflowError, UsageError
@@ -58,13 +59,19 @@ def _dispatch(words: list[str]) -> int:
         overview.parse_args(words[:1])
         overview.print_help(sys.stderr)
         return WRONG_USAGE
+    command, args = parse(words)
+    return int(command.run(args))
+
+
+def parse(words: Sequence[str]) -> tuple[ModuleType, argparse.Namespace]:
+    """The module of the command that `words` start with, and its arguments."""
     name = words[0]
     if name not in COMMANDS:
         raise unknown_name("command", name, COMMANDS)
     command = importlib.import_module(f"{__package__}.{name}")
     parser = Parser(prog=f"ecgflow {name}", description=command.__doc__)
     command.add_arguments(parser)
-    return int(command.run(parser.parse_args(words[1:])))
+    return command, parser.parse_args(words[1:])
 
 
 def _overview() -> Parser:

@@ -1,0 +1,176 @@
+"""Kills, full disks, and several runs into one OUT."""
+
+import errno
+import os
+import shutil
+import signal
+import subprocess
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from itertools import count
+
+import pyarrow.compute as pc
+import pytest
+
+from ecgflow.errors import StorageError
+from ecgflow.output import index
+from ecgflow.output.extras import ALL_EXTRAS
+from ecgflow.output.reader import open_tables
+from ecgflow.pipelines import waves
+from ecgflow.storage.files import Storage
+from support.jobs import ECGFLOW, KEYS, assert_same_tables, plain_table, run, write_archive, write_record
+
+
+def snapshots_of(job, out, monkeypatch):
+    """Copies of OUT after each write of `job`: everything that a kill can leave."""
+    copies, turn = [], threading.RLock()
+
+    def watched(write):
+        def call(*arguments, **options):
+            with turn:
+                result = write(*arguments, **options)
+                copies.append(shutil.copytree(out, out.with_name(f"killed-{len(copies)}")))
+                return result
+
+        return call
+
+    with monkeypatch.context() as patch:
+        for name in ("put", "put_parts", "create"):
+            patch.setattr(Storage, name, watched(getattr(Storage, name)))
+        job()
+    return copies
+
+
+def assert_sound(out, *truths):
+    """No row twice, and each `ok` record has exactly its rows in one of the finished OUTs `truths`."""
+
+    def rows_of(folder, record_id):
+        return [plain_table(folder, table).filter(pc.field("record_id") == record_id) for table in KEYS]
+
+    for table, key in KEYS.items():
+        rows = plain_table(out, table)
+        assert rows.group_by(key).aggregate([]).num_rows == rows.num_rows, table
+    for record_id in plain_table(out, "records").filter(pc.field("status") == "ok")["record_id"].to_pylist():
+        assert rows_of(out, record_id) in [rows_of(truth, record_id) for truth in truths]
+
+
+def test_a_first_run_killed_after_any_write_resumes(tmp_path, monkeypatch):
+    archive, out = write_archive(tmp_path / "archive", "ab", duration_s=70), tmp_path / "out"
+    for killed in snapshots_of(lambda: run(archive, out), out, monkeypatch):
+        assert_sound(killed, out)
+        run(archive, killed)
+        assert_same_tables(killed, out)
+        assert not (killed / "_work").exists()
+
+
+def test_a_rewrite_killed_after_any_write_keeps_the_other_records(tmp_path, monkeypatch):
+    archive, out = write_archive(tmp_path / "archive", "ab", duration_s=70), tmp_path / "out"
+    run(archive, out)
+    before = shutil.copytree(out, tmp_path / "before")
+    write_record(archive / "b", seed=5, duration_s=40)
+    for killed in snapshots_of(lambda: run(archive, out), out, monkeypatch):
+        assert_sound(killed, before, out)
+        complete = open_tables(killed)
+        assert complete.beats["record_id"].unique().to_pylist() == complete.records["record_id"].to_pylist()
+        assert run(archive, killed).n_skipped >= 1
+        assert_same_tables(killed, out)
+
+
+@pytest.fixture
+def stored_but_unpublished(tmp_path, monkeypatch):
+    archive, out = write_archive(tmp_path / "archive"), tmp_path / "out"
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(waves, "_publish", lambda *_: 1 / 0)
+        run(archive, out)
+    return archive, out
+
+
+def test_stored_blocks_are_not_computed_again(stored_but_unpublished):
+    seen = []
+    assert run(*stored_but_unpublished, progress=seen.append).n_done == 3
+    assert seen[-1].total_s == 0
+
+
+@pytest.mark.parametrize("mishap", ["a cut working file", "a changed source", "signals wanted now"])
+def test_stored_blocks_that_no_longer_fit_are_not_used(stored_but_unpublished, tmp_path, mishap):
+    archive, out = stored_but_unpublished
+    if mishap == "a cut working file":
+        file = min((out / "_work").rglob("*.blocks"))
+        file.write_bytes(file.read_bytes()[:-100])
+    elif mishap == "a changed source":
+        write_record(archive / "a", seed=9)
+    options = {"extras": ALL_EXTRAS} if mishap == "signals wanted now" else {}
+    run(archive, out, **options)
+    run(archive, tmp_path / "fresh", **options)
+    assert_same_tables(out, tmp_path / "fresh")
+    assert [file.stat().st_size for file in out.glob("signals/*.dat")] == [130_000] * 3 * len(options)
+
+
+def test_a_run_leaves_the_work_of_other_sources(stored_but_unpublished, tmp_path):
+    _, out = stored_but_unpublished
+    work = set((out / "_work").rglob("*.blocks"))
+    run(write_record(tmp_path / "elsewhere/z"), out)
+    assert set((out / "_work").rglob("*.blocks")) == work
+
+
+def test_records_complete_steadily(tmp_path, monkeypatch):
+    monkeypatch.setattr(index, "MOST_RECORDS", 1)
+    monkeypatch.setattr(waves, "MOST_RECORDS", 1)
+    out, seen = tmp_path / "out", {}
+    archive = write_archive(tmp_path / "archive", "abcdef", duration_s=20)
+    run(
+        archive,
+        out,
+        progress=lambda progress: seen.update({progress.done_s: plain_table(out, "records").num_rows}),
+    )
+    assert (seen[40], seen[80], seen[120]) == (2, 4, 6)
+
+
+@pytest.mark.parametrize("room", [8, 12], ids=["while storing", "while publishing"])
+def test_a_full_disk_stops_the_run_and_it_resumes(tmp_path, monkeypatch, room):
+    archive, out, writes = write_archive(tmp_path / "archive"), tmp_path / "out", count()
+
+    def fsync(_):
+        if next(writes) >= room:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch, pytest.raises(StorageError, match=r"disk is full.*again\.$"):
+        patch.setattr(os, "fsync", fsync)
+        run(archive, out)
+    run(archive, tmp_path / "fresh")
+    assert_sound(out, tmp_path / "fresh")
+    run(archive, out)
+    assert_same_tables(out, tmp_path / "fresh")
+
+
+@pytest.mark.parametrize("globs", [["*", "*"], ["[a-d]", "[c-f]", "[a-f]"], ["[a-c]", "[d-f]"]], ids=str)
+def test_runs_at_once_do_no_harm(tmp_path, globs):
+    archive, out = write_archive(tmp_path / "archive", "abcdef"), tmp_path / "out"
+    with ThreadPoolExecutor(len(globs)) as pool:
+        summaries = list(pool.map(lambda glob: run(f"{archive}/{glob}.hea", out), globs))
+    assert not any(summary.failures for summary in summaries)
+    run(archive, tmp_path / "fresh")
+    assert_same_tables(out, tmp_path / "fresh")
+    assert not [file for file in out.glob("_work/**/*") if file.is_file()]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=lambda stop: stop.name)
+def test_a_stopped_command_is_finished_by_the_same_command(data, tmp_path, stop):
+    inputs, out = f"{data}/mitdb/1[01]?.hea", tmp_path / "out"
+    command = [*ECGFLOW, "run", inputs, "--output", out, "--block-seconds", "60"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None and not any(
+            files for *_, files in os.walk(out / "_work") if "blocks" in str(files)
+        ):
+            time.sleep(0.01)
+        process.send_signal(stop)
+        said = process.communicate()[1]
+    if stop == signal.SIGINT:
+        assert process.returncode == 130
+        assert "same command" in said and "Traceback" not in said
+    run(inputs, tmp_path / "fresh")
+    assert_sound(out, tmp_path / "fresh")
+    assert run(inputs, out).n_done > 0
+    assert_same_tables(out, tmp_path / "fresh")
+    assert not (out / "_work").exists()
