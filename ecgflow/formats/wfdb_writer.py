@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ecgflow.dsp.compiled import kernel
+from ecgflow.formats.encodings import Counts
 from ecgflow.formats.strips import CHECKSUM_MODULUS
 from ecgflow.model.arrays import Signal
 from ecgflow.model.record import Record
@@ -21,9 +23,17 @@ _LARGEST = 2**31 - 1
 
 def encode_samples(signal_uv: Signal) -> bytes:
     """The signal file's bytes for these samples. Those of consecutive blocks are simply joined."""
-    counts = np.clip(np.rint(signal_uv.astype(np.float64) * _COUNTS_PER_UV), -_LARGEST, _LARGEST)
-    counts[np.isnan(counts)] = _MISSING
-    return counts.astype("<i4").T.tobytes()
+    frames = np.empty(signal_uv.shape[::-1], "<i4")
+    _interleave(np.ascontiguousarray(signal_uv, np.float32), frames)
+    return frames.tobytes()
+
+
+@kernel
+def _interleave(signal_uv: Signal, frames: Counts) -> None:
+    for lead in range(signal_uv.shape[0]):
+        for i in range(signal_uv.shape[1]):
+            count = np.rint(np.float64(signal_uv[lead, i]) * _COUNTS_PER_UV)
+            frames[i, lead] = _MISSING if np.isnan(count) else min(max(count, -_LARGEST), _LARGEST)
 
 
 def signal_urls(base: str) -> tuple[str, str]:

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -82,6 +83,8 @@ class RemoteStore:
             cause = self._job_wide_cause(error)
             if cause is None and verb == "read" and isinstance(error, OSError):
                 raise
+            if cause is None and isinstance(error, PermissionError):
+                cause = f"access is denied ({describe(error)})"
             raise StorageError(f"Cannot {verb} {url}: {cause or describe(error)}.") from error
 
     def _is_transient(self, error: Exception) -> bool:
@@ -97,4 +100,6 @@ class RemoteStore:
 
 def _file_info(url: str, entry: dict[str, Any]) -> FileInfo:
     version = next((entry[key] for key in _VERSION_KEYS if entry.get(key)), "")
+    if isinstance(version, datetime):  # a listing may give as a number what `info` gives as a date
+        version = version.timestamp()
     return FileInfo(url, int(entry["size"] or 0), str(version))

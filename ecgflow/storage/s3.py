@@ -55,6 +55,9 @@ class S3Store(RemoteStore):
         config = {
             "read_timeout": STALL_S,
             "max_pool_connections": _CONNECTIONS,
+            # Some servers answer a range with the whole object's checksum, and some refuse checksum trailers.
+            "request_checksum_calculation": "when_required",
+            "response_checksum_validation": "when_required",
             "retries": {"total_max_attempts": 1},
         }
         filesystem = s3fs.S3FileSystem(anon=anonymous, config_kwargs=config, skip_instance_cache=True)
