@@ -37,7 +37,7 @@ class BeatWavelet(TimeFrequencyDenoiser):
     name = "beat-wavelet"
     reach_s: float = setting(13.0, "how far on each side beats are averaged", low=1.0, high=15.0)
     variation: float = setting(
-        0.05, "the heart's own variation in a band, as a share of the ECG's RMS", low=0.0, high=1.0
+        0.02, "the heart's own variation in a band, as a share of the ECG's RMS", low=0.0, high=1.0
     )
 
     def clean(self, signal_uv: Signal, fs_hz: float, beats: Beats) -> Signal:

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgflow.dsp.running import quantile, running_quantile
-from ecgflow.model.arrays import Doubles
-from ecgflow.trends.posture import posture_steps
-from ecgflow.trends.reference import first_level, tracking_level
+from ecgflow.dsp.running import quantile
+from ecgflow.model.arrays import Doubles, Indices, Mask
+from ecgflow.trends.posture import axis_shifts
+from ecgflow.trends.reference import reference_level
 from ecgflow.trends.rules import EpisodeRules
 from ecgflow.trends.windows import WINDOW_S, Windows
 
-_USUAL_POSTURE_REACH = 360  # windows: a posture kept for over an hour becomes the reference
-_USUAL_RATE_REACH = 180
+_PLATEAU = 0.7  # an axis shift holds most of its size from start to end
+_USUAL_RATE_REACH = 180  # windows
 _FOLLOWS_RATE = 0.7  # correlation of the deviation with the heart rate
 _MARGIN = 12  # windows on each side of an episode, over which that is taken
 
@@ -47,31 +47,38 @@ class _Excursion:
 def find_episodes(windows: Windows, duration_s: float, rules: EpisodeRules) -> tuple[Doubles, list[Episode]]:
     """The reference level of every window, and the episodes by lead and time.
 
-    The steps of axis shifts are taken out before the rest is searched, so that an ischemic episode is
-    found also while the patient lies on the other side.
+    Each posture has a resting level of its own, so that an ischemic episode is found also while the
+    patient lies on the other side.
     """
-    steps_uv = posture_steps(windows, rules.axis_change)
-    reference_uv = np.empty_like(steps_uv)
+    shifts, hr_bpm = axis_shifts(windows, rules.axis_change), windows.hr_bpm
+    reference_uv = np.empty(shifts.shape)
     episodes = []
     for lead, level_uv in enumerate(windows.st_level_uv):
-        if rules.reference == "tracking":
-            usual_uv = running_quantile(steps_uv[lead], _USUAL_POSTURE_REACH, 0.5)
-            reference_uv[lead] = tracking_level(level_uv - steps_uv[lead]) + usual_uv
-            posture_uv = steps_uv[lead] - usual_uv
-        else:
-            reference_uv[lead], posture_uv = first_level(level_uv), steps_uv[lead]
+        reference_uv[lead], posture_uv = reference_level(
+            level_uv, shifts[lead], rules.reference == "tracking"
+        )
         deviation_uv = level_uv - reference_uv[lead]
-        own_uv, found = deviation_uv - posture_uv, []
-        for excursion in _excursions(own_uv, duration_s, rules):
-            kind = "rate_related" if _follows_rate(excursion, own_uv, windows.hr_bpm, rules) else "transient"
-            found.append(_describe(lead, kind, excursion, own_uv, windows.hr_bpm))
+        own_uv, found = deviation_uv - posture_uv, {}
         shifted_uv = np.where(np.isnan(level_uv), np.nan, posture_uv)
         for excursion in _excursions(shifted_uv, duration_s, rules):
-            shift = _describe(lead, "axis_shift", excursion, shifted_uv, windows.hr_bpm)
-            if all(shift.onset_s != other.onset_s for other in found):
-                found.append(shift)
-        episodes += sorted(found, key=lambda episode: episode.onset_s)
+            found[excursion.onset_s] = _describe(lead, "axis_shift", excursion, shifted_uv, hr_bpm)
+        for excursion in _excursions(own_uv, duration_s, rules):
+            kind = _kind(excursion, own_uv, shifts[lead], hr_bpm, rules)
+            found[excursion.onset_s] = _describe(lead, kind, excursion, own_uv, hr_bpm)
+        episodes += [found[onset_s] for onset_s in sorted(found)]
     return reference_uv, episodes
+
+
+def _kind(
+    excursion: _Excursion, deviation_uv: Doubles, shifts: Mask, hr_bpm: Doubles, rules: EpisodeRules
+) -> str:
+    inside_uv = excursion.sign * deviation_uv[excursion.first : excursion.last + 1]
+    at_a_step = any(
+        shifts[max(edge - 1, 0) : edge + 2].any() for edge in (excursion.first, excursion.last + 1)
+    )
+    if at_a_step and quantile(inside_uv, 0.2) > _PLATEAU * quantile(inside_uv, 0.9):
+        return "axis_shift"  # only one of its two steps was seen
+    return "rate_related" if _follows_rate(excursion, deviation_uv, hr_bpm, rules) else "transient"
 
 
 def burden_s(episodes: list[Episode]) -> float:
@@ -92,14 +99,14 @@ def _excursions(deviation_uv: Doubles, duration_s: float, rules: EpisodeRules) -
             yield from _stretch_excursions(sign, stretch, size_uv, duration_s, rules)
 
 
-def _stretches(size_uv: Doubles, rules: EpisodeRules) -> list[np.ndarray]:
+def _stretches(size_uv: Doubles, rules: EpisodeRules) -> list[Indices]:
     """The known windows, cut at the gaps that an episode does not cross."""
     known = np.flatnonzero(np.isfinite(size_uv))
     return np.split(known, np.flatnonzero((np.diff(known) - 1) * WINDOW_S > rules.longest_gap_s) + 1)
 
 
 def _stretch_excursions(
-    sign: int, known: np.ndarray, size_uv: Doubles, duration_s: float, rules: EpisodeRules
+    sign: int, known: Indices, size_uv: Doubles, duration_s: float, rules: EpisodeRules
 ) -> Iterator[_Excursion]:
     size_uv = size_uv[known]
     if size_uv.max() < rules.threshold_uv:
@@ -123,12 +130,12 @@ def _stretch_excursions(
     yield from spans
 
 
-def _runs(mask: np.ndarray) -> Iterator[tuple[int, int]]:
+def _runs(mask: Mask) -> Iterator[tuple[int, int]]:
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return itertools.islice(itertools.pairwise(edges), 0, None, 2)
 
 
-def _crossing_s(known: np.ndarray, size_uv: Doubles, inside: int, side: int, border_uv: float) -> float:
+def _crossing_s(known: Indices, size_uv: Doubles, inside: int, side: int, border_uv: float) -> float:
     """Between two windows, by a straight line; beside a gap, at the edge of the measured one."""
     outside, share = inside + side, 0.5
     if 0 <= outside < len(known) and known[outside] == known[inside] + side:

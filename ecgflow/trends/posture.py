@@ -1,77 +1,75 @@
 """Axis shifts: the steps in the ST level that come, within seconds, with a step in the QRS.
 
 Turning over in bed moves the heart against the electrodes. Ischemia may change the QRS too, but it
-builds up over minutes, and neither level is flat on both sides of it.
+keeps building up, so the levels are not flat on both sides of its start.
 """
 
 import numpy as np
 
 from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.running import running_quantile
-from ecgflow.model.arrays import Doubles
+from ecgflow.model.arrays import Doubles, Mask
 from ecgflow.trends.windows import Windows
 
-_TURN = 2  # windows on each side of a step in which the turn, and its noise, may still go on
-_SIDE = 3  # a side is the median of the seven windows around this far beyond the turn
-_SMALLEST_STEP_UV = 40.0
-_SETTLED = 0.3  # of the step: how much more the level may change over the next minute
+# In windows of 10 s.
+_NEAR, _FAR = 3, 12  # each side of a step is read this far from it
+_SMOOTHING = 3
+_MOST_IN_BETWEEN = 2
+
+_SMALLEST_STEP_UV = 35.0
+_SETTLED, _JITTER_UV = 0.2, 10.0  # how much further than its step the level may go
+_LOW_VOLTAGE_UV = 200.0
 
 
-def posture_steps(windows: Windows, axis_change: float) -> Doubles:
-    """The part of each lead's ST level that axis shifts have added up to, shaped (leads, windows)."""
-    return _steps(windows.st_level_uv, windows.r_amplitude_uv, windows.s_amplitude_uv, axis_change)
-
-
-@kernel
-def _steps(level_uv: Doubles, r_uv: Doubles, s_uv: Doubles, axis_change: float) -> Doubles:
-    n_leads, n = level_uv.shape
-    change, unrest = np.zeros(n), np.zeros(n)
-    for lead in range(n_leads):
-        r, s = running_quantile(r_uv[lead], _SIDE, 0.5), running_quantile(s_uv[lead], _SIDE, 0.5)
-        for k in range(n):
-            (r_step, r_rest, r_mean), (s_step, s_rest, s_mean) = _across(r, k), _across(s, k)
-            # The QRS's height, and not its R and S alone, since an ST change lifts both.
-            share = max(abs(r_step - s_step), min(abs(r_step), abs(s_step)) / 2) / (r_mean - s_mean + 200)
-            if share > change[k]:
-                change[k], unrest[k] = share, abs(r_rest - s_rest) / (r_mean - s_mean + 200)
-
-    steps = np.zeros((n_leads, n))
-    for lead in range(n_leads):
-        level = running_quantile(level_uv[lead], _SIDE, 0.5)
-        k = 0
-        while k < n:
-            step, rest, _ = _across(level, k)
-            sudden = rest < _SETTLED * abs(step) and unrest[k] < 2 * _SETTLED * change[k]
-            if change[k] > axis_change and abs(step) > _SMALLEST_STEP_UV and sudden:
-                k = _halfway(level_uv[lead], level, k, step)
-                steps[lead, k] = _across(level, k)[0]
-                k += 2 * _TURN + _SIDE
-            k += 1
-        for k in range(1, n):
-            steps[lead, k] += steps[lead, k - 1]
-    return steps
+def axis_shifts(windows: Windows, axis_change: float) -> Mask:
+    """True at the first window after each step, shaped (leads, windows)."""
+    turned = _qrs_steps(windows.r_amplitude_uv, windows.s_amplitude_uv, axis_change)
+    return _level_steps(windows.st_level_uv, turned)
 
 
 @kernel
-def _across(smooth: Doubles, k: int) -> tuple[float, float, float]:
-    """At window `k`: the step, the larger change that goes on beyond either side, and the mean level."""
-    near, far, last = _TURN + 1, _TURN + 2 * _SIDE + 1, len(smooth) - 1
-    if k < near or k + near > last or np.isnan(smooth[k - near] + smooth[k + near]):
-        return 0.0, 0.0, 0.0
-    before, after = smooth[k - near], smooth[k + near]
-    earlier, later = abs(smooth[max(k - far, 0)] - before), abs(smooth[min(k + far, last)] - after)
-    return (
-        after - before,
-        max(earlier if earlier > 0 else 0.0, later if later > 0 else 0.0),
-        (before + after) / 2,
-    )
+def _qrs_steps(r_uv: Doubles, s_uv: Doubles, axis_change: float) -> Mask:
+    """Where the R or S wave of any lead steps by that share of the QRS's height."""
+    turned = np.zeros(r_uv.shape[1], np.bool_)
+    for lead in range(len(r_uv)):
+        r, s = running_quantile(r_uv[lead], _SMOOTHING, 0.5), running_quantile(s_uv[lead], _SMOOTHING, 0.5)
+        for k in range(len(turned)):
+            (r_step, r_further), (s_step, s_further) = _across(r, k), _across(s, k)
+            height = (r[k] - s[k]) + _LOW_VOLTAGE_UV
+            # An ST change lifts the S wave alone, and is no evidence of itself.
+            step, further = (r_step, r_further) if abs(r_step) > abs(s_step) / 2 else (s_step, s_further)
+            if max(abs(r_step), abs(r_step - s_step)) > axis_change * height and further < abs(step) / 2:
+                turned[k] = True
+    return turned
 
 
 @kernel
-def _halfway(level_uv: Doubles, smooth: Doubles, k: int, step: float) -> int:
-    """The first window near `k` that is past the middle of the step."""
-    middle = smooth[k - _TURN - 1] + step / 2
-    for at in range(k - _TURN, k + _TURN + 1):
-        if (level_uv[at] - middle) * step > 0 and (smooth[at] - middle) * step > 0:
-            return at
-    return k + _TURN + 1
+def _level_steps(level_uv: Doubles, turned: Mask) -> Mask:
+    shifts = np.zeros(level_uv.shape, np.bool_)
+    for lead in range(len(level_uv)):
+        smooth, free_from = running_quantile(level_uv[lead], _SMOOTHING, 0.5), 0
+        for k in range(_NEAR, len(turned) - _NEAR):
+            step, further = _across(smooth, k)
+            if k < free_from or abs(step) < _SMALLEST_STEP_UV or not turned[k - 1 : k + 2].any():
+                continue
+            first, in_between = k + _NEAR, 0
+            for at in range(k + _NEAR - 1, k - _NEAR, -1):
+                share = (level_uv[lead, at] - smooth[k - _NEAR]) / step
+                first, in_between = at if share > 0.5 else first, in_between + (0.2 < share < 0.8)
+            if further < _SETTLED * abs(step) + _JITTER_UV and in_between <= _MOST_IN_BETWEEN:
+                shifts[lead, first], free_from = True, first + 2 * _NEAR
+    return shifts
+
+
+@kernel
+def _across(smooth: Doubles, k: int) -> tuple[float, float]:
+    """The step at window `k`, and how much further the same way the series goes on either side."""
+    last = len(smooth) - 1
+    if k < _NEAR or k + _NEAR > last or np.isnan(smooth[k - _NEAR] + smooth[k + _NEAR]):
+        return 0.0, 0.0
+    before, after, further = smooth[k - _NEAR], smooth[k + _NEAR], 0.0
+    sign = 1.0 if after > before else -1.0
+    for distance in range(_NEAR + 1, _FAR + 1):
+        for beyond in (before - smooth[max(k - distance, 0)], smooth[min(k + distance, last)] - after):
+            further = sign * beyond if sign * beyond > further else further
+    return after - before, further

@@ -4,7 +4,7 @@ import numpy as np
 
 from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.running import quantile, running_mean, running_quantile, value_at
-from ecgflow.model.arrays import Doubles
+from ecgflow.model.arrays import Doubles, Mask
 
 # In windows of 10 s.
 _FIRST = 3
@@ -18,13 +18,26 @@ _AWAY_FROM_ZERO_UV = 250.0  # ischemia mostly moves the level away from zero
 _AT_REST_UV = 50.0
 
 
-def first_level(level_uv: Doubles) -> Doubles:
-    """The median of the first 30 s that have a level, throughout."""
-    return np.full(len(level_uv), quantile(level_uv[np.isfinite(level_uv)][:_FIRST], 0.5))
+def reference_level(level_uv: Doubles, shifts: Mask, tracking: bool) -> tuple[Doubles, Doubles]:
+    """The reference, and how far the posture of the moment moves the resting level from it.
+
+    `shifts` marks where postures begin. Without `tracking`, the reference is the median of the first
+    30 s that have a level.
+    """
+    starts = np.flatnonzero(shifts)
+    resting_uv = np.concatenate([_tracking_level(posture) for posture in np.split(level_uv, starts)])
+    steps_uv = np.zeros(len(level_uv))
+    steps_uv[starts] = np.nan_to_num(resting_uv[starts] - resting_uv[starts - 1])
+    steps_uv = steps_uv.cumsum()
+    if not tracking:
+        return np.full(len(level_uv), quantile(level_uv[np.isfinite(level_uv)][:_FIRST], 0.5)), steps_uv
+    if len(starts):
+        steps_uv -= running_quantile(steps_uv, _RESTING_REACH, 0.5)
+    return resting_uv - steps_uv, steps_uv
 
 
 @kernel
-def tracking_level(level_uv: Doubles) -> Doubles:
+def _tracking_level(level_uv: Doubles) -> Doubles:
     """A running median of the windows near the level to which the lead keeps returning."""
     n = len(level_uv)
     smooth = running_quantile(level_uv, 2, 0.5)
