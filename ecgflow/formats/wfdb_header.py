@@ -7,6 +7,7 @@ silently scale the ST level. Errors here give a line's number and never its text
 import datetime as dt
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from ecgflow.errors import RecordError
@@ -110,7 +111,8 @@ def _record_line(lines: list[_Line], record_name: str) -> tuple[_Line, re.Match[
     candidates = []
     for line in lines:
         name, slash, n_segments = line.name.rpartition("/")
-        if not (slash and n_segments.isdecimal()):
+        has_folder = n_segments == record_name != name  # mitdb/100 is record 100, not 100 segments
+        if has_folder or not (slash and n_segments.isdecimal()):
             name, slash, n_segments = line.name, "", ""
         is_named = name.rpartition("/")[2].casefold() == record_name.casefold()
         if candidates and not is_named and _likeness(line) > 2:
@@ -142,7 +144,12 @@ def _segments(body: list[_Line], count: int) -> tuple[SegmentLine, ...]:
     found = [line for line in body if re.fullmatch(r"\d{1,18}", line.rest) and not line.name.endswith(":")]
     if len(found) < count:
         raise RecordError(f"it announces {count} segments, but lists {len(found)}")
-    return tuple(SegmentLine(line.name, int(line.rest)) for line in found[:count])
+    best = _best(found, count, lambda line: not line.name.isalpha())  # "Room 12" is rather a comment
+    return tuple(SegmentLine(line.name, int(line.rest)) for line in best)
+
+
+def _best(lines: list[_Line], count: int, score: Callable[[_Line], int]) -> list[_Line]:
+    return sorted(sorted(lines, key=score, reverse=True)[:count], key=lambda line: line.number)
 
 
 def _likeness(line: _Line) -> int:
@@ -166,7 +173,7 @@ def _signal_lines(body: list[_Line], count: int) -> list[_Line]:
         others = sorted(scores.keys() - {line.number for line in found})
         hint = f" (line {others[0]} is not a signal line)" if others else ""
         raise RecordError(f"it announces {count} signals, but describes {len(found)}{hint}")
-    return found[:count]
+    return _best(found, count, lambda line: scores[line.number])
 
 
 def _is_complete(line: _Line) -> bool:

@@ -59,11 +59,12 @@ def free_port():
 
 
 @contextmanager
-def serve_s3(folder, public=False):
+def serve_s3(folder, public=False, cached=False):
+    """Unless `cached`, the server sees changes to `folder` at once, but hashes a file at every request."""
     server = S3Server(free_port(), Path(folder))
     rclone = shutil.which("rclone", path=Path(sys.executable).parent) or "rclone"
     command = [rclone, "serve", "s3", str(folder), "--addr", f"127.0.0.1:{server.port}"]
-    command += ["--config", os.devnull, "--dir-cache-time", "0s"]
+    command += ["--config", os.devnull, "--dir-cache-time", "1h" if cached else "0s"]
     command += [] if public else ["--auth-key", f"{KEY},{SECRET}"]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     try:
