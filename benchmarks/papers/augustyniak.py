@@ -96,7 +96,8 @@ def print_table_1(records: list[Labelled]) -> None:
         if paper:
             rows.append([f"{pattern}, paper", *map(cell, paper)])
         rows.append([f"`{kind}`, ours", *(cell(output_prd(records, kind, prd)) for prd in INPUT_PRD)])
-    title = f"PRD in % (and 10·log10 of it) after denoising; {output_prd(records, 'white', 0):.1f} % with no noise"
+    floor = output_prd(records, "white", 0)
+    title = f"PRD in % (and 10·log10 of it) after denoising; {floor:.1f} % with no noise"
     print_table(title, ["noise; PRD before", *map(cell, INPUT_PRD)], rows)
 
 

@@ -11,7 +11,7 @@ from ecgflow.config.presets import PRESETS
 from ecgflow.evaluation.chains import run_chain
 from ecgflow.evaluation.fidelity import centred, rmse, ser_db, snr_db
 from ecgflow.evaluation.noise import Noise, reference
-from ecgflow.model.arrays import Doubles, Indices
+from ecgflow.model.arrays import Doubles
 from ecgflow.papers.blanco_velasco import enhance
 
 BLOCK_S = 2000 / 360
@@ -19,11 +19,12 @@ RUNS = 100
 PAPER_SER_DB = 16.76
 SWEEP_RECORDS = ("100", "103", "105", "119", "213")
 SWEEP_DB = (6, 9, 12, 15, 18)
+WANDER = 1.0  # the paper gives neither its size nor its shape
 MUSCLE_DB = 5.0  # the paper says only "severe"
 
 
-def ser_runs_db(recording: Recording, fiducials: Indices, input_db: float, with_offset: bool) -> Doubles:
-    """The SER of each run under white noise and wander as strong as the ECG.
+def ser_runs_db(recording: Recording, input_db: float, with_offset: bool, wander: float = WANDER) -> Doubles:
+    """The SER of each run under white noise, and wander whose RMS is `wander` times the ECG's.
 
     With the offset, it counts as signal in the noise's SNR and in the SER. The enhanced signal gets
     the original's mean back either way, since no method can tell an offset from wander.
@@ -31,10 +32,10 @@ def ser_runs_db(recording: Recording, fiducials: Indices, input_db: float, with_
     x, fs_hz = recording.signal_uv.astype(np.float64), recording.fs_hz
     x = x if with_offset else centred(x)
     white_uv = rmse(x, 0.0) * 10 ** (-input_db / 20)
-    scores = []
+    scores, fiducials = [], recording.beat_samples
     for seed in range(RUNS):
         noisy = x + white_uv * Noise("white").draw(x.shape, fs_hz, seed)
-        noisy += x.std() * Noise("wander").draw(x.shape, fs_hz, seed)
+        noisy += wander * x.std() * Noise("wander").draw(x.shape, fs_hz, seed)
         scores.append(ser_db(x[0], centred(enhance(noisy[0], fs_hz, fiducials)) + x.mean()))
     return np.array(scores)
 
@@ -42,19 +43,21 @@ def ser_runs_db(recording: Recording, fiducials: Indices, input_db: float, with_
 def print_example() -> None:
     recording = read("mitdb/103", BLOCK_S, n_leads=1)
     rows = []
-    for name, with_offset in (("with the offset", True), ("without", False)):
-        runs = ser_runs_db(recording, recording.beat_samples, 10, with_offset)
-        rows.append([name, PAPER_SER_DB if with_offset else "", runs.mean(), runs.std(), runs.max()])
-    header = ["SER in dB", "paper", f"mean of {RUNS} runs", "SD", "best run"]
-    print_table("Record 103, white noise at 10 dB plus wander", header, rows, digits=2)
+    for wander in (WANDER, WANDER / 2, 0):
+        both = [ser_runs_db(recording, 10, with_offset, wander) for with_offset in (True, False)]
+        cells = [f"{runs.mean():.1f} ± {runs.std():.1f}, best {runs.max():.1f}" for runs in both]
+        rows.append([f"{wander:g}", *cells])
+    header = ["wander's RMS over the ECG's", "SER in dB, with the offset", "without"]
+    print_table(
+        f"Record 103, white noise at 10 dB, {RUNS} runs; the paper has {PAPER_SER_DB} dB", header, rows
+    )
 
 
 def print_sweep() -> None:
     rows = []
     for name in SWEEP_RECORDS:
         recording = read(f"mitdb/{name}", BLOCK_S, n_leads=1)
-        fiducials = recording.beat_samples
-        means = [[ser_runs_db(recording, fiducials, db, o).mean() for o in (True, False)] for db in SWEEP_DB]
+        means = [[ser_runs_db(recording, db, o).mean() for o in (True, False)] for db in SWEEP_DB]
         rows.append([name, *(f"{with_offset:.1f} / {without:.1f}" for with_offset, without in means)])
     print_table(
         "Mean SER in dB, with / without the offset", ["record", *(f"{db} dB" for db in SWEEP_DB)], rows

@@ -2,10 +2,12 @@
 
 Numbers in brackets are the paper's equations. Our choices, where it is silent or unclear:
 
-- The fiducial points are the beat stage's. Each IMF gets 10 sifts.
+- The fiducial points are the beat stage's.
+- Each IMF gets 50 sifts for denoising, tuned on the paper's example: with 10, the fifth IMF holds the
+  T wave. The baseline stage needs only 10.
 - The minima beside a fiducial point are the nearest ones below zero, within 100 ms; the zero crossings
   are the next ones outwards, within 150 ms. Where there is none, the end of that window stands in.
-- The Tukey window's transition is 0.3 QRS widths times the IMF's order: slower IMFs ring for longer.
+- The Tukey window's transition is 0.5 QRS widths times the IMF's order: slower IMFs ring for longer.
 - The hypotheses (3) are worded backwards. We follow the paper's example, which stops at the first
   partial sum whose mean is not zero.
 - ω₀ = 0.8 is a fraction of Nyquist, and ζ = 10 is in ADC units of 5 µV. The low-passes are zero-phase
@@ -24,7 +26,7 @@ from ecgflow.model.arrays import Doubles, Indices, Signal
 from ecgflow.model.beats import Beats
 from ecgflow.model.method import BaselineCorrector, EmdDenoiser
 from ecgflow.model.settings import setting
-from ecgflow.papers.settings import Sifted, window_setting
+from ecgflow.papers.settings import Sifted, sifts_setting, window_setting
 
 _WINDOW_S = 2000 / 360
 _QRS_IMFS = 3
@@ -75,9 +77,10 @@ class BlancoVelascoEmd(Sifted, EmdDenoiser):
     name = "blanco-velasco"
 
     window_s: float = window_setting(_WINDOW_S)
+    sifts: int = sifts_setting(50)
     alpha: float = setting(0.01, "significance level of the t-test for the noise order", low=0, high=1)
     max_noise_order: int = setting(5, "most IMFs that may count as noise", low=1, high=12)
-    transition: float = setting(0.3, "Tukey transition, in QRS widths times the IMF's order", low=0, high=5)
+    transition: float = setting(0.5, "Tukey transition, in QRS widths times the IMF's order", low=0, high=5)
 
     def noise(self, modes: Doubles, fiducials: Indices, fs_hz: float) -> Doubles:
         """What the partial reconstruction (5) leaves out of a decomposition."""

@@ -12,11 +12,16 @@ def window_setting(default_s: float) -> float:
     return setting(default_s, "length of the stretches that are processed one by one", low=1, high=60)
 
 
+def sifts_setting(default: int) -> int:
+    """The `sifts` field of a method that uses EMD."""
+    return setting(default, "sifting passes for each IMF", low=1, high=500)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Sifted(Settings):
     """A method that starts from an empirical mode decomposition."""
 
-    sifts: int = setting(10, "sifting passes for each IMF", low=1, high=100)
+    sifts: int = sifts_setting(10)
     engine: str = engine_setting()
 
     def decompose(self, x: Doubles, max_imfs: int | None = None) -> Doubles:

@@ -14,7 +14,7 @@ STEPS = 100
 """Paths are in whole hundredths of a square, which keeps them short."""
 
 _BEAT_BEFORE_S, _BEAT_WIDTH, _BEAT_HEIGHT = 0.28, 20, 20
-_STRIP_HEIGHT = (20, 45)
+_STRIP_HEIGHT = (26, 45)
 _LEVEL_HALF_WIDTH_S = 0.008
 _DRAWN_HZ = 500.0
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 from scipy.signal import periodogram
-from support.hearts import quiet_record
 
 from ecgflow.errors import UsageError
 from ecgflow.evaluation.noise import Noise, reference
+from support.hearts import quiet_record
 
 
 def power_share(kind, low_hz, high_hz, nstdb=None, fs_hz=250):
@@ -43,7 +43,9 @@ def test_recorded_noise_keeps_its_spectrum_at_another_rate(data):
 
 
 def test_recorded_noise_outlasts_its_recording_without_a_jump(data):
-    assert np.abs(np.diff(Noise("bw", data / "nstdb").draw((1, 128 * 5000), 128))).max() < 0.5
+    whole, longer = (Noise("bw", data / "nstdb").draw((1, 128 * s), 128)[0] for s in (1805, 5000))
+    assert longer[-128 * 1800 :].std() > 0.5
+    assert np.abs(np.diff(longer)).max() < 1.2 * np.abs(np.diff(whole)).max()
 
 
 def test_the_reference_keeps_the_ecg_and_drops_the_wander():

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support.hearts import quiet_record
 
 from ecgflow.evaluation.st_shift import st_shift_uv
 from ecgflow.evaluation.stress import st_truth_of
+from support.hearts import quiet_record
 
 
 def test_a_known_shift_is_the_error_and_an_offset_is_none():

@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
 import pywt
-from support.hearts import quiet_record
 
 from ecgflow.cleaning.stage import denoise_time_frequency
 from ecgflow.evaluation.fidelity import snr_gain_db
 from ecgflow.evaluation.noise import Noise
 from ecgflow.methods import AriSTransform, WaveletSoft, WaveletSubband
 from ecgflow.papers.ari import automatic_mask
+from support.hearts import quiet_record
 
 
 def test_the_mask_is_the_largest_bright_region_with_its_holes_closed():

@@ -2,7 +2,6 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
-from support.hearts import quiet_record
 
 from ecgflow.cleaning.stage import denoise_time_frequency
 from ecgflow.evaluation.fidelity import snr_gain_db
@@ -10,6 +9,7 @@ from ecgflow.evaluation.noise import Noise
 from ecgflow.methods import AugustyniakNoiseModel
 from ecgflow.model.features import NOT_FOUND, Waves
 from ecgflow.papers.augustyniak import denoise, extrapolate_in_frequency, extrapolate_in_time
+from support.hearts import quiet_record
 
 
 def test_a_quadratic_noise_level_is_recovered_under_a_wave():

@@ -3,7 +3,6 @@ import pytest
 import wfdb
 from scipy.stats import ttest_1samp
 
-from ecgflow.dsp.emd import decompose
 from ecgflow.evaluation.fidelity import centred, snr_db
 from ecgflow.evaluation.noise import Noise
 from ecgflow.methods import BlancoVelascoBaseline, BlancoVelascoEmd
@@ -49,7 +48,7 @@ def test_the_filter_bank_stops_at_the_first_output_of_little_variance():
 
 def test_the_r_peaks_are_left_untouched(record_103_uv):
     noisy = record_103_uv + np.random.default_rng(0).normal(0, 100, 2000)
-    noise = BlancoVelascoEmd().noise(decompose(noisy), R_PEAKS_103, 360)
+    noise = BlancoVelascoEmd().noise(BlancoVelascoEmd().decompose(noisy), R_PEAKS_103, 360)
     assert not noise[R_PEAKS_103].any()
     assert noise.std() == pytest.approx(100, rel=0.2)
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.hearts import quiet_record
-from support.jobs import plain_table, run, write_record
 
 from ecgflow.config.load import load_config
 from ecgflow.config.presets import PRESETS
 from ecgflow.evaluation.chains import CHAINS, run_chain
 from ecgflow.evaluation.noise import Noise
 from ecgflow.papers.settings import Sifted
+from support.hearts import quiet_record
+from support.jobs import plain_table, run, write_record
 
 PAPERS = [name for name in PRESETS if name != "holter"]
 WITH_BASELINES = [*PAPERS, "wt-soft", "wt-subband"]

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from support.hearts import quiet_record
 
 from ecgflow.evaluation.beats import score_beats
 from ecgflow.methods import SubhashiniBaseline, SubhashiniDetector, SubhashiniEmd
+from support.hearts import quiet_record
 
 TIME_S = np.arange(5000) / 1000
 

@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 from scipy.signal import firwin
-from support.hearts import quiet_record
 
 from ecgflow.config.presets import PRESETS
 from ecgflow.evaluation.chains import run_chain
 from ecgflow.methods import YouBaseline, YouDetector, YouEmd
 from ecgflow.papers.you import hamming_taps, st_points
+from support.hearts import quiet_record
 
 
 def test_at_the_papers_rate_the_fir_is_scipys_of_order_ten():

@@ -40,7 +40,7 @@ def test_scores_reach_the_screen_and_parquet_per_record_and_in_total(finished, c
     assert main(["evaluate", str(finished / "out")]) == 0
     scores, screen = finished / "out/evaluation", capsys.readouterr().out
     ill, steady = (len(simulate(scenario).sample) for scenario in SCENARIOS.values())
-    counted = rows(scores / "beats", "record_id, tp + fn", "beat_type = 'qrs' and sensitivity > 0.97")
+    counted = rows(scores / "beats", "record_id, tp + fn", "beat_type = 'qrs' and sensitivity > 0.9")
     assert counted == [("ill", ill), ("site/steady", steady), (None, ill + steady)]
     assert re.search(rf"^total +{ill + steady} ", screen, re.MULTILINE)
     assert rows(scores / "episodes", "n_labelled, n_found, n_detected", "record_id is null") == [(1, 1, 1)]

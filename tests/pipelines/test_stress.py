@@ -2,11 +2,11 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 import wfdb
-from support.jobs import write_archive
 
 from ecgflow.evaluation.chains import CHAINS
 from ecgflow.evaluation.stress_table import SCHEMA, anova_between_methods, mean_of
 from ecgflow.pipelines.cli import main
+from support.jobs import write_archive
 
 
 def evaluate(*words):
