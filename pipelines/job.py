@@ -98,7 +98,9 @@ def _run(job: Job, plan: Plan, runner: Runner, progress: Listener | None) -> Non
     from ecgflow.pipelines.waves import run_waves
 
     if runner.in_waves:
-        run_waves(job, plan, runner, progress)
+        urls = [item.url for item in plan.to_do if isinstance(item, Source)]
+        with runner.started(job.workspace.folder.work, urls, job.storage) as started:
+            run_waves(job, plan, started, progress)
     else:
         runner.run(lambda pipeline: whole_job(pipeline, job))
 

@@ -4,6 +4,7 @@ import threading
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 
@@ -45,7 +46,14 @@ class Meter:
 _METERS: WeakValueDictionary[str, Meter] = WeakValueDictionary()
 
 
-def advance(token: str, seconds: float) -> None:
-    """In another process there is no such meter, and the driver reports at the end of each wave."""
+class Step(NamedTuple):
+    token: str
+    seconds: float
+
+
+def advance(token: str, seconds: float) -> Step | None:
+    """In another process there is no such meter: the step comes back, for a runner to bring to the driver."""
     if meter := _METERS.get(token):
         meter.advance(seconds)
+        return None
+    return Step(token, seconds)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import argparse
 import importlib
+import importlib.util
 import logging
 import os
 import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar
 
 from ecgflow import errors
@@ -18,6 +19,9 @@ from ecgflow.errors import EcgflowError, UsageError
 
 if TYPE_CHECKING:
     import apache_beam as beam
+    from dask.distributed import Client
+
+    from ecgflow.storage.files import Storage
 
 # A runner hands back a worker's exception as text, with the step's name at its end.
 _OWN_ERROR = re.compile(r"ecgflow\.errors\.(\w+): (.*?)(?: \[while running .*)?$", re.MULTILINE)
@@ -34,6 +38,17 @@ class Runner:
     in_waves: ClassVar[bool] = False
     """Whether a stage must end before the next starts, so that a job is run a part at a time."""
 
+    @contextmanager
+    def started(
+        self, output: str, inputs: Sequence[str] = (), storage: Storage | None = None
+    ) -> Iterator[Runner]:
+        """This runner, ready for pipelines that write below `output` and read `inputs` from `storage`."""
+        yield self
+
+    def slots(self) -> int:
+        """How many tasks run at once, as of now."""
+        return self.workers
+
     def pipeline(self) -> beam.Pipeline:
         """An empty pipeline that will run here."""
         import apache_beam as beam
@@ -47,6 +62,8 @@ class Runner:
         build(pipeline)
         try:
             self.execute(pipeline)
+        except EcgflowError:
+            raise
         except Exception as error:
             raise self._explained(error) from error
 
@@ -85,30 +102,83 @@ class BundleRunner(Runner):
     in_waves = True
 
 
+@dataclass(frozen=True)
+class DaskRunner(Runner):
+    """A Dask cluster. Without a scheduler's address, it is `workers` processes on this machine."""
+
+    client: Client | None = field(default=None, compare=False)
+    """The connection, which only the runner from `started` has."""
+
+    in_waves = True
+
+    @contextmanager
+    def started(
+        self, output: str, inputs: Sequence[str] = (), storage: Storage | None = None
+    ) -> Iterator[Runner]:
+        from apache_beam.runners.dask.dask_runner import DaskOptions
+
+        from ecgflow.pipelines.dask_cluster import check_storage, connect
+        from ecgflow.storage.files import Storage
+
+        with connect(DaskOptions(list(self.beam_args)), self.workers) as client:
+            check_storage(client, output, inputs, storage or Storage())
+            yield replace(self, client=client)
+
+    def slots(self) -> int:
+        from ecgflow.pipelines.dask_graph import count_threads
+
+        return count_threads(self.client) if self.client else self.workers
+
+    def pipeline(self) -> beam.Pipeline:
+        import apache_beam as beam
+        from apache_beam.options.pipeline_options import PipelineOptions
+
+        from ecgflow.pipelines.dask_graph import CheckedDaskRunner
+
+        if self.client is None:
+            raise UsageError("a pipeline on Dask needs a connection: `with runner.started(output) as runner`")
+        return beam.Pipeline(CheckedDaskRunner(self.client), PipelineOptions(list(self.beam_args)))
+
+
 _RUNNERS: dict[str, type[Runner]] = {
     "local": LocalRunner,
     "DirectRunner": LocalRunner,
     "FnApiRunner": LocalRunner,
     "BundleBasedDirectRunner": BundleRunner,
+    "dask": DaskRunner,
+    "DaskRunner": DaskRunner,
+    "apache_beam.runners.dask.dask_runner.DaskRunner": DaskRunner,
     "DataflowRunner": Runner,
     "FlinkRunner": Runner,
     "PortableRunner": Runner,
     "PrismRunner": Runner,
     "SparkRunner": Runner,
 }
+# What shows that an extra is installed.
+_MODULE_OF_EXTRA = {"dask": "distributed", "gcp": "gcsfs"}
 
 
 def choose_runner(name: str = "local", workers: int | None = None, beam_args: Sequence[str] = ()) -> Runner:
     """The runner called `name`: in any case, with or without `Runner`, or a Beam runner's class path."""
+    known, kind = _find(name)
+    extra = "dask" if kind is DaskRunner else "gcp" if known == "DataflowRunner" else None
+    if extra and not _has_extra(extra):
+        raise UsageError(f"the {known} runner needs the extra `{extra}`: pip install '.[{extra}]' in ecgflow")
+    if kind is not DaskRunner and any(word.startswith("--dask_") for word in beam_args):
+        raise UsageError(f"the --dask_ options need --runner dask, not {known}")
     if beam_args:
         _check(beam_args)
+    return kind(known, workers or _usable_cores(), tuple(beam_args))
+
+
+def _find(name: str) -> tuple[str, type[Runner]]:
     for known, kind in _RUNNERS.items():
         if known.lower() in (name.lower(), f"{name.lower()}runner"):
-            return kind(known, workers or _usable_cores(), tuple(beam_args))
+            return known, kind
     module, _, attribute = name.rpartition(".")
     with suppress(ImportError, ValueError, TypeError):
         if hasattr(importlib.import_module(module), attribute):
-            return Runner(name, workers or _usable_cores(), tuple(beam_args))
+            return name, Runner
     raise unknown_name("runner", name, _RUNNERS)
 
 
@@ -116,11 +186,14 @@ def beam_parser() -> argparse.ArgumentParser:
     """A parser of all of Beam's options."""
     from apache_beam.options import pipeline_options
 
-    with suppress(ImportError):
-        importlib.import_module("apache_beam.runners.dask.dask_runner")  # declares the --dask_ options
     parser = pipeline_options._BeamArgumentParser(
         add_help=False, conflict_handler="resolve", exit_on_error=False
     )
+    if _has_extra("dask"):
+        importlib.import_module("apache_beam.runners.dask.dask_runner")  # declares the --dask_ options
+    else:  # so that the user hears of the missing extra, not of an unknown option
+        for flag in ("client_address", "scheduler_file", "connection_timeout"):
+            parser.add_argument(f"--dask_{flag}")
     for kind in pipeline_options.PipelineOptions.__subclasses__():
         kind._add_argparse_args(parser)
     return parser
@@ -133,6 +206,10 @@ def _check(beam_args: Sequence[str]) -> None:
         raise UsageError(str(error)) from error
     if unknown:
         raise UsageError(f"Beam has no option {unknown[0]!r}")
+
+
+def _has_extra(extra: str) -> bool:
+    return importlib.util.find_spec(_MODULE_OF_EXTRA[extra]) is not None
 
 
 def _usable_cores() -> int:

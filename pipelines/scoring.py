@@ -19,5 +19,6 @@ def score_run(
     if not record_ids:
         raise UsageError(f"{output} holds no finished record to score.")
     score, write = ScoreRecords(output, files), WriteScores(folder, all_episodes=all_episodes)
-    runner.run(lambda pipeline: pipeline | beam.Create(record_ids) | score | write)
+    with runner.started(folder) as started:
+        started.run(lambda pipeline: pipeline | beam.Create(record_ids) | score | write)
     return read_scores(folder)

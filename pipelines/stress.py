@@ -38,5 +38,6 @@ class StressTest:
         """Run every chain on every trial, and return the table that was written."""
         # An output that cannot be written shows now, and an older table never passes for this run's.
         write_stress_table(stress_table([]), self.output, Storage())
-        runner.run(self.build)
+        with runner.started(self.output) as started:
+            started.run(self.build)
         return read_stress_table(self.output, Storage())

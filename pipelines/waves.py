@@ -20,7 +20,7 @@ from ecgflow.output.plan import Plan
 from ecgflow.output.publish import ShelfJob
 from ecgflow.pipelines.holter import analyse_blocks
 from ecgflow.pipelines.job import Job
-from ecgflow.pipelines.progress import Listener, Meter, advance
+from ecgflow.pipelines.progress import Listener, Meter, Step, advance
 from ecgflow.pipelines.runners import Runner
 from ecgflow.transforms.output import FinishShelves
 
@@ -42,12 +42,12 @@ def run_waves(job: Job, plan: Plan, runner: Runner, listener: Listener | None) -
     meter = Meter(listener, len(plan.to_do))
     all_bytes = _bytes(plan.to_do)
     seen_s, seen_bytes, n_finished = 0.0, 0, 0
-    for wave in ahead(partial(_open, job, plan), _waves(plan, runner.workers), depth=1):
+    for wave in ahead(partial(_open, job, plan), _waves(plan, runner), depth=1):
         seen_s += sum(map(_seconds, wave.spans))
         seen_bytes += wave.n_bytes
         meter.set(total_s=seen_s * max(all_bytes, 1) / max(seen_bytes, 1))
         if wave.spans:
-            runner.run(partial(_compute, job, _deal(wave.spans, runner.workers), meter.token))
+            runner.run(partial(_compute, job, _deal(wave.spans, runner.slots()), meter.token))
         runner.run(partial(_publish, job, wave.shelves))
         n_finished += sum(len(shelf.records) for shelf in wave.shelves)
         meter.set(done_s=seen_s, n_finished=n_finished)
@@ -60,23 +60,22 @@ def _compute(job: Job, hands: list[list[Span]], token: str, pipeline: beam.Pipel
     return analyse_blocks(spans, job) | "Progress" >> beam.Map(_report, token)
 
 
-def _report(span: Span | Failure, token: str) -> None:
-    if isinstance(span, Span):
-        advance(token, _seconds(span))
+def _report(span: Span | Failure, token: str) -> Step | None:
+    return advance(token, _seconds(span)) if isinstance(span, Span) else None
 
 
 def _publish(job: Job, shelves: list[ShelfJob], pipeline: beam.Pipeline) -> beam.PCollection:
     return pipeline | "Shelves" >> beam.Create(shelves) | FinishShelves(job.workspace)
 
 
-def _waves(plan: Plan, workers: int) -> Iterator[list[str]]:
+def _waves(plan: Plan, runner: Runner) -> Iterator[list[str]]:
     """The names of shelves: one a worker, or more where little of each is to do."""
     names: list[str] = []
     fill = 0.0
     for name, items in plan.shelves.items():
         names.append(name)
         fill += min(1, 2 * max(len(items) / MOST_RECORDS, _bytes(items) / LEAST_BYTES))
-        if fill >= workers:
+        if fill >= runner.slots():
             yield names
             names, fill = [], 0.0
     if names:
