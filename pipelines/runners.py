@@ -87,12 +87,13 @@ class LocalRunner(Runner):
 
     def pipeline(self) -> beam.Pipeline:
         import apache_beam as beam
-        from apache_beam.options.pipeline_options import PipelineOptions
         from apache_beam.runners.portability.fn_api_runner import FnApiRunner
+
+        from ecgflow.pipelines.beam_options import KeptOptions
 
         # It warns that threads will not run in parallel. Ours do: the kernels release the GIL.
         logging.getLogger(FnApiRunner.__module__).setLevel(logging.ERROR)
-        options = PipelineOptions([f"--direct_num_workers={self.workers}", *self.beam_args])
+        options = KeptOptions([f"--direct_num_workers={self.workers}", *self.beam_args])
         return beam.Pipeline(FnApiRunner(), options)
 
 

@@ -22,6 +22,9 @@ def count(name: str, amount: int = 1) -> None:
 class _WithSamples(UnionConstraint):
     """A union like any other, but for its coder."""
 
+    def bind_type_variables(self, bindings: object) -> "_WithSamples":
+        return self  # Beam's own would make a plain union of it
+
 
 class _SamplesCoder(beam.coders.Coder):
     """Beam measures elements by encoding them, even inside a fused stage: megabytes, under the GIL."""

@@ -11,6 +11,7 @@ from types import ModuleType
 
 from ecgflow.config.names import unknown_name
 from ecgflow.errors import EcgflowError, UsageError
+from ecgflow.pipelines.cli import process
 from ecgflow.pipelines.cli.parser import Parser
 from ecgflow.version import __version__
 
@@ -29,7 +30,7 @@ _DEBUG_VARIABLE = "ECGFLOW_DEBUG"
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command line, and return its exit status."""
+    """Run a command line, and return its exit status. Without `argv`, the process is the command's own."""
     debug = bool(os.environ.get(_DEBUG_VARIABLE))
     # With no handler at all, Python and Beam would each add one that prints.
     logging.basicConfig(
@@ -37,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     logging.captureWarnings(True)
     try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        return _dispatch(list(sys.argv[1:] if argv is None else argv), owns_process=argv is None)
     except KeyboardInterrupt as interrupt:
         print(f"\necgflow: interrupted. {interrupt}".rstrip(), file=sys.stderr, flush=True)
         with suppress(OSError):
@@ -53,13 +54,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return WRONG_USAGE if isinstance(error, UsageError) else BROKEN
 
 
-def _dispatch(words: list[str]) -> int:
+def _dispatch(words: list[str], owns_process: bool) -> int:
     if not words or words[0].startswith("-"):
         overview = _overview()
         overview.parse_args(words[:1])
         overview.print_help(sys.stderr)
         return WRONG_USAGE
     command, args = parse(words)
+    if owns_process:
+        process.tune_memory()
+        if words[0] == "run" and args.runner == "local":
+            process.skip_optional_imports()
     return int(command.run(args))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import pyarrow.compute as pc
+from numba.core import event
 from tqdm import tqdm
 
 from ecgflow.pipelines.job import Summary
@@ -16,15 +17,32 @@ _REDRAW_S = 0.1
 # Lines in a log come often at first, to show life, and then seldom enough for a whole night.
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 60.0
 _FAILURES_SHOWN = 10
+_COMPILING = "Compiling the signal kernels for this machine. It takes a minute or two, once an installation."
 
 
 @contextmanager
 def showing_progress() -> Iterator[Listener]:
     display = _Display(sys.stderr.isatty())
     try:
-        yield display.show
+        with event.install_listener("numba:compile", _CompileNotice()):
+            yield display.show
     finally:
         display.close()
+
+
+class _CompileNotice(event.Listener):
+    """Explains the first run's wait. Kernels that are loaded from the cache raise no such event."""
+
+    _is_given = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._is_given:
+            self._is_given = True
+            with suppress(OSError):
+                tqdm.write(_COMPILING, file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
 
 
 class _Display:

@@ -5,10 +5,12 @@ import sys
 import termios
 from contextlib import suppress
 
+import numba
 import pytest
 
 from ecgflow.pipelines.cli import main
 from ecgflow.pipelines.cli.commands import COMMANDS
+from ecgflow.pipelines.cli.display import showing_progress
 from support.jobs import ECGFLOW, plain_table, write_archive, write_record
 
 
@@ -126,3 +128,18 @@ def test_a_run_with_nothing_to_do_does_not_wait_for_beam(here):
     main(["run", "archive", "-o", "out"])
     imported = modules_imported_by("run", "archive", "-o", "out")
     assert "pyarrow" in imported and "apache_beam" not in imported
+
+
+def test_a_run_skips_optional_imports_until_it_needs_them(here):
+    write_record(here / "archive/a", duration_s=900, depression_uv=300)
+    imported = modules_imported_by("run", "archive", "-o", "out")
+    assert "apache_beam" in imported and not imported & {"pandas.core", "pymongo", "scipy.linalg.blas"}
+    assert "pandas.core" in modules_imported_by("run", "archive", "-o", "out", "--save-annotations")
+
+
+def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
+    with showing_progress():
+        assert capsys.readouterr().err == ""
+        numba.njit(lambda: 1)()
+        numba.njit(lambda: 2)()
+    assert capsys.readouterr().err.count("Compiling") == 1
