@@ -4,13 +4,18 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test lint typecheck wheel constraints clean
+.PHONY: demo test bench lint typecheck wheel constraints clean
 
 demo: $(VENV)/.run
 	$(BIN)/ecgflow demo
 
+# The demo compiles the kernels first, or each of pytest's processes would.
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest $(PYTEST_ARGS)
+	rm -rf build/demo && $(BIN)/ecgflow demo build/demo >/dev/null
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.command $(BENCH_ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -27,7 +32,7 @@ wheel: $(VENV)/.dev
 
 # Resolves everything in one go, for every Python and system that the package allows.
 constraints: $(VENV)/.dev
-	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --no-header --no-annotate \
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
 		--output-file constraints.txt pyproject.toml
 
 clean:
@@ -44,3 +49,7 @@ $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e '.[dev]'
 	touch $@ $(VENV)/.run
+
+$(VENV)/.bench: $(VENV)/.run
+	$(INSTALL) -e '.[bench]'
+	touch $@

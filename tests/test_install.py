@@ -65,6 +65,8 @@ def test_the_wheel_runs_the_job_beside_a_users_own_transforms_and_pipelines(from
     for name in ("transforms.py", "pipelines.py"):
         (tmp_path / name).write_text("raise SystemExit('the file of the user was imported')")
     run(write_archive(tmp_path / "archive"), tmp_path / "expected")
+    for kernel in (ROOT / "ecgflow").rglob("*.nb[ic]"):  # or all would be compiled again, for minutes
+        shutil.copy(kernel, from_wheel / kernel.relative_to(ROOT))
     # With -S no .pth file is read, so the editable install cannot stand in for the wheel.
     path = os.pathsep.join(map(str, [tmp_path, from_wheel, *site.getsitepackages()]))
     command = [

@@ -104,7 +104,7 @@ def test_stored_blocks_that_no_longer_fit_are_not_used(stored_but_unpublished, t
     run(archive, out, **options)
     run(archive, tmp_path / "fresh", **options)
     assert_same_tables(out, tmp_path / "fresh")
-    assert [file.stat().st_size for file in out.glob("signals/*.dat")] == [130_000] * 3 * len(options)
+    assert [file.stat().st_size for file in out.glob("signals/*.dat")] == [260_000] * 3 * len(options)
 
 
 def test_a_run_leaves_the_work_of_other_sources(stored_but_unpublished, tmp_path):

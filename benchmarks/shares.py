@@ -1,0 +1,50 @@
+"""The CPU time of each step of the default job, called one after another without Beam."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ecgflow.archive.open import open_path
+from ecgflow.archive.read import read_block
+from ecgflow.archive.segment import segment_record
+from ecgflow.config.config import Config
+from ecgflow.notebook import analyse
+from ecgflow.output.publish import ShelfJob, finish_shelf
+from ecgflow.output.result import compute_metrics
+from ecgflow.output.work import BlockWriter, Workspace
+from ecgflow.pipelines.cli.process import tune_memory
+from ecgflow.stages import run_stage
+
+
+def stage_seconds(path: Path, out: Path) -> dict[str, float]:
+    """For the one record at `path`."""
+    seconds: dict[str, float] = defaultdict(float)
+
+    @contextmanager
+    def timed(name: str) -> Iterator[None]:
+        began = time.thread_time()
+        yield
+        seconds[name] += time.thread_time() - began
+
+    tune_memory()
+    config, record = Config(), open_path(path)
+    analyse(record.samples.read(0, round(config.block_s * record.fs_hz)), record.fs_hz)  # loads the kernels
+    workspace = Workspace.at(out, config)
+    writer, began = BlockWriter(workspace), time.process_time()
+    for span in segment_record(record, config.block_s):
+        with timed("reading and decoding"):
+            block = read_block(span)
+        for method in config.stages:
+            with timed(f"stage `{method.stage}`"):
+                block = run_stage(block, method)
+        with timed("rows, windows and `metrics`"):
+            result = compute_metrics(block)
+        writer.add(result)
+    writer.finish()
+    stored = time.process_time()
+    seconds["storing blocks"] = stored - began - sum(seconds.values())
+    finish_shelf(workspace, ShelfJob("shelf", (record,)))
+    seconds["episodes and Parquet"] = time.process_time() - stored
+    return dict(seconds)
