@@ -1,5 +1,6 @@
 """`holter` under noise at 5 dB, through the stress test's pipeline.
 
+python -m benchmarks.papers.compare            both of the following
 python -m benchmarks.papers.compare presets    beside every paper's preset
 python -m benchmarks.papers.compare stages     with each cleaning stage left out
 """
@@ -63,13 +64,15 @@ def print_scores(title: str, table: pa.Table, methods: Sequence[str]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("table", choices=METHODS)
+    parser.add_argument("table", nargs="?", choices=METHODS)
     parser.add_argument("--seconds", type=float, default=300, help="of each record, from its start")
     parser.add_argument("--seeds", type=int, default=1, help="draws of each noise")
     args = parser.parse_args()
+    groups = [METHODS[args.table]] if args.table else list(METHODS.values())
     for title, records in RECORD_SETS.items():
-        methods = METHODS[args.table]
-        print_scores(title, stress(records, methods, args.seconds, args.seeds), methods)
+        table = stress(records, [name for group in groups for name in group], args.seconds, args.seeds)
+        for methods in groups:
+            print_scores(title, table, methods)
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgflow.dsp.sifting import sift_modes
+from ecgflow.dsp.sifting import LANES, sift_modes
 from ecgflow.model.settings import setting
 
 Real = TypeVar("Real", np.float32, np.float64)
@@ -28,8 +28,7 @@ def decompose(
 
     The rows add up to `x`. There are fewer than `max_imfs` IMFs when the residue runs out of extrema:
     a flat line has none. Envelopes are not-a-knot cubic splines, mirrored at the ends. The engines
-    agree to rounding, unless a plateau starts at the first or second sample: EMD-signal then skips it
-    or judges it by the signal's last slope.
+    agree to rounding.
 
     A float32 signal is sifted in float32, which is faster and enough for the first few IMFs. Pass
     float64 for the slow ones, in which float32's rounding would make extrema of its own.
@@ -45,8 +44,8 @@ def decompose(
     x = np.ascontiguousarray(x, np.float32 if x.dtype == np.float32 else np.float64)
     if engine == "emd-signal":
         return _by_emd_signal(x, max_imfs, sifts)
-    modes = np.empty((max_imfs + 1, len(x)), x.dtype)
-    return modes[: sift_modes(x, sifts, _SPENT_RANGE, modes) + 1]
+    modes = np.empty((max_imfs + 1, len(x) + LANES), x.dtype)
+    return modes[: sift_modes(x, sifts, _SPENT_RANGE, modes) + 1, : len(x)]
 
 
 def _by_emd_signal(x: NDArray[Real], max_imfs: int, sifts: int) -> NDArray[Real]:

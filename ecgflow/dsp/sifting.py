@@ -13,9 +13,11 @@ from numba.core import types
 from numba.extending import intrinsic
 
 from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.extrema import find_extrema
+
+LANES = 16  # samples in one vector store: most gaps between knots are shorter
 
 _MIRRORED = 4  # knots added beyond each end, two an envelope
-_LANES = 16  # samples in one vector store: most gaps between knots are shorter
 _TILE = 1024  # knots solved together, so that their equations stay in the fastest cache
 _HALO = 64  # a knot's pull at least halves at each next knot of its envelope, so this far off it is nil
 _REACH = 32  # the longest stride of the cyclic reduction
@@ -23,27 +25,30 @@ _REACH = 32  # the longest stride of the cyclic reduction
 
 @kernel
 def sift_modes(x: np.ndarray, sifts: int, spent_range: float, modes: np.ndarray) -> int:
-    """Fill the rows of `modes` with the IMFs of `x` and then its residue; return the number of IMFs."""
+    """Fill the rows of `modes` with the IMFs of `x` and then its residue; return the number of IMFs.
+
+    Each row needs `LANES` spare values at its end.
+    """
     n = len(x)
-    now, then = np.zeros(n + _LANES, x.dtype), np.zeros(n + _LANES, x.dtype)
-    at, level = np.empty(n + 2 * _MIRRORED, np.int32), np.empty(n + 2 * _MIRRORED, x.dtype)
-    slopes = np.empty(n, np.uint8)
+    sifted, slopes = np.empty(n + LANES, x.dtype), np.empty(n, np.uint8)
+    at, level = np.empty(n + 2 * _MIRRORED + LANES, np.int32), np.empty(n + 2 * _MIRRORED, x.dtype)
     work = np.zeros((8, _TILE + 2 * _HALO + 2 * _REACH), x.dtype)
     _copy(x, modes[0])
     for order in range(len(modes) - 1):
         mode, rest = modes[order], modes[order + 1]
-        _copy(mode, now)
-        for _ in range(sifts):
-            count = _find_extrema(now[:n], slopes, at[_MIRRORED:], level[_MIRRORED:])
+        now = mode
+        for left in range(sifts, 0, -1):
+            count = find_extrema(now[:n], slopes, at[_MIRRORED:], level[_MIRRORED:])
             if count < 3 or _is_spent(level[_MIRRORED : _MIRRORED + count], spent_range):
                 return order
             first = _mirror(now, 0, at, level, _MIRRORED, 1, count)
             last = _mirror(now, n - 1, at, level, _MIRRORED + count - 1, -1, count)
+            then = sifted if left % 2 else rest
             _subtract_mean_envelope(now, then, n, at[first : last + 1], level[first : last + 1], work)
-            now, then = then, now
+            now = then
         for i in range(n):
-            rest[i] = mode[i] - now[i]
-            mode[i] = now[i]
+            rest[i] = mode[i] - sifted[i]
+            mode[i] = sifted[i]
     return len(modes) - 1
 
 
@@ -59,36 +64,6 @@ def _is_spent(level: np.ndarray, spent_range: float) -> bool:
     while k < len(level) and abs(level[k] - level[0]) < spent_range:
         k += 1
     return k == len(level)
-
-
-@kernel
-def _find_extrema(x: np.ndarray, slopes: np.ndarray, at: np.ndarray, level: np.ndarray) -> int:
-    """Write the position and level of each extremum and return their count. A plateau's is its middle."""
-    after, plateaus = x[1:], 0
-    for i in range(len(after)):
-        slopes[i] = (after[i] > x[i]) + 2 * (after[i] < x[i])  # 1 rising, 2 falling, 0 level
-        plateaus += after[i] == x[i]
-    # No branches: on noise they would be mispredicted every other sample.
-    count = np.uint64(0)
-    if plateaus:
-        heading = start = 0
-        for i in range(len(after)):
-            at[count] = start + i
-            count += np.uint64((heading | slopes[i]) == 3)
-            keep = -np.int64(slopes[i] == 0)
-            heading, start = (heading & keep) | slopes[i], (start & keep) | ((i + 1) & ~keep)
-        for k in range(np.int64(count)):
-            at[k] = (at[k] + ((at[k] >> 1) & 1)) >> 1  # a half rounds to even, as in EMD-signal
-    else:
-        beyond = x[2:]
-        for i in range(len(beyond)):
-            slopes[i] = (after[i] > x[i]) != (beyond[i] > after[i])
-        for i in range(len(beyond)):
-            at[count] = i + 1
-            count += np.uint64(slopes[i])
-    for k in range(np.int64(count)):
-        level[k] = x[np.uint32(at[k])]
-    return int(np.int64(count))
 
 
 @kernel
@@ -134,8 +109,8 @@ def _subtract_mean_envelope(
         for k in range(stop - start):  # what a store writes past the next knot, the next one overwrites
             i = min(max(knots[k], 0), n)
             _subtract_cubic(x, out, i, i - knots[k], c0[k], c1[k], c2[k], c3[k])
-            if knots[k + 1] - knots[k] >= _LANES:
-                for j in range(i + _LANES, min(knots[k + 1], n) + 1, _LANES):
+            if knots[k + 1] - knots[k] >= LANES:
+                for j in range(i + LANES, min(knots[k + 1], n) + 1, LANES):
                     _subtract_cubic(x, out, j, j - knots[k], c0[k], c1[k], c2[k], c3[k])
 
 
@@ -232,14 +207,14 @@ def _mean_cubics(at: np.ndarray, level: np.ndarray, offset: int, work: np.ndarra
 
 @intrinsic
 def _subtract_cubic(_: Any, x: Any, out: Any, i: Any, t: Any, c0: Any, c1: Any, c2: Any, c3: Any) -> Any:
-    """`out[i + k] = x[i + k] - cubic(t + k)` for `_LANES` values of k, as portable vector code.
+    """`out[i + k] = x[i + k] - cubic(t + k)` for `LANES` values of k, as portable vector code.
 
     Numba vectorises only long loops, and on noise the knots are two samples apart.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = ir.VectorType(context.get_value_type(x.dtype), _LANES)
-        lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), None)
+        vector = ir.VectorType(context.get_value_type(x.dtype), LANES)
+        lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
 
         def spread(value: Any) -> Any:
             first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
@@ -250,7 +225,7 @@ def _subtract_cubic(_: Any, x: Any, out: Any, i: Any, t: Any, c0: Any, c1: Any, 
             return builder.bitcast(builder.gep(data, [arguments[2]]), vector.as_pointer())
 
         times = spread(builder.sitofp(arguments[3], vector.element))
-        times = builder.fadd(times, vector([float(k) for k in range(_LANES)]))
+        times = builder.fadd(times, vector([float(k) for k in range(LANES)]))
         cubic = spread(arguments[7])
         for coefficient in arguments[6:3:-1]:
             product = builder.fmul(cubic, times, flags=["contract"])

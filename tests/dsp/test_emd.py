@@ -13,8 +13,7 @@ def assert_same_modes(x, atol, **settings):
 
 @pytest.mark.parametrize("record", ["mitdb/100", "mitdb/119", "edb/e0103"])
 def test_every_imf_of_a_real_block_matches_emd_signal(data, record):
-    x_uv = 1000 * wfdb.rdrecord(data / record, sampfrom=3000, sampto=5000).p_signal[:, 0]
-    x_uv[:3] += [0.1, 0.2, 0.3]  # no plateau at the very start, where the engines differ on purpose
+    x_uv = 1000 * wfdb.rdrecord(data / record, sampto=2000).p_signal[:, 0]
     assert_same_modes(x_uv, atol=1e-6)
 
 

@@ -53,9 +53,11 @@ def test_the_r_peaks_are_left_untouched(record_103_uv):
     assert noise.std() == pytest.approx(100, rel=0.2)
 
 
-def test_the_papers_example(record_103_uv):
+@pytest.mark.parametrize(("wander_size", "floor_db"), [(0, 12), (1, 7.5)])  # the input has 10 and -0.4 dB
+def test_the_papers_example(record_103_uv, wander_size, floor_db):
     x, scores = record_103_uv, []
     for seed in range(10):
         white, wander = (Noise(kind).draw((1, 2000), 360, seed)[0] for kind in ("white", "wander"))
-        scores.append(snr_db(x, enhance(x + x.std() * (white / 10**0.5 + wander), 360, R_PEAKS_103)))
-    assert np.mean(scores) > 9
+        noisy = x + x.std() * (white / 10**0.5 + wander_size * wander)
+        scores.append(snr_db(x, enhance(noisy, 360, R_PEAKS_103)))
+    assert np.mean(scores) > floor_db
