@@ -45,6 +45,11 @@ class Runner:
         """This runner, ready for pipelines that write below `output` and read `inputs` from `storage`."""
         yield self
 
+    @property
+    def is_in_process(self) -> bool:
+        """Whether the workers are sure to be threads of this process."""
+        return False
+
     def slots(self) -> int:
         """How many tasks run at once, as of now."""
         return self.workers
@@ -62,9 +67,9 @@ class Runner:
         build(pipeline)
         try:
             self.execute(pipeline)
-        except EcgflowError:
-            raise
         except Exception as error:
+            if isinstance(error, EcgflowError) and "[while running " not in str(error):
+                raise
             raise self._explained(error) from error
 
     def execute(self, pipeline: beam.Pipeline) -> None:
@@ -84,6 +89,10 @@ class LocalRunner(Runner):
     """Beam's direct runner on its FnApiRunner engine, in memory: no download, no port, a thread a worker."""
 
     in_waves = True
+
+    @property
+    def is_in_process(self) -> bool:
+        return not any(word.startswith("--direct_running_mode") for word in self.beam_args)
 
     def pipeline(self) -> beam.Pipeline:
         import apache_beam as beam

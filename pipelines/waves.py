@@ -4,7 +4,6 @@ A wave is a few shelves. The driver reads their headers and lists their blocks; 
 stores those, and a second publishes the shelves. So memory is bounded and records complete steadily.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -18,16 +17,12 @@ from ecgflow.output.index import LEAST_BYTES, MOST_RECORDS
 from ecgflow.output.overlap import ahead
 from ecgflow.output.plan import Plan
 from ecgflow.output.publish import ShelfJob
+from ecgflow.pipelines.dealing import DealSpans, DrawSpans
 from ecgflow.pipelines.holter import analyse_blocks
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.progress import Listener, Meter, Step, advance
 from ecgflow.pipelines.runners import Runner
 from ecgflow.transforms.output import FinishShelves
-
-# Blocks are dealt in hands, as neighbours share a working file. Dask holds a whole hand in memory.
-_HAND_SAMPLES = 8_000_000
-# What a block costs however short it is, in samples.
-_BLOCK_OVERHEAD = 100_000
 
 
 @dataclass(frozen=True)
@@ -47,17 +42,15 @@ def run_waves(job: Job, plan: Plan, runner: Runner, listener: Listener | None) -
         seen_bytes += wave.n_bytes
         meter.set(total_s=seen_s * max(all_bytes, 1) / max(seen_bytes, 1))
         if wave.spans:
-            runner.run(partial(_compute, job, _deal(wave.spans, runner.slots()), meter.token))
+            spans = (DrawSpans if runner.is_in_process else DealSpans)(wave.spans, runner.slots())
+            runner.run(partial(_compute, job, spans, meter.token))
         runner.run(partial(_publish, job, wave.shelves))
         n_finished += sum(len(shelf.records) for shelf in wave.shelves)
         meter.set(done_s=seen_s, n_finished=n_finished)
 
 
-def _compute(job: Job, hands: list[list[Span]], token: str, pipeline: beam.Pipeline) -> beam.PCollection:
-    spans = (
-        pipeline | "Hands" >> beam.Create(hands).with_output_types(list[Span]) | "Blocks" >> beam.FlatMap()
-    )
-    return analyse_blocks(spans, job) | "Progress" >> beam.Map(_report, token)
+def _compute(job: Job, spans: beam.PTransform, token: str, pipeline: beam.Pipeline) -> beam.PCollection:
+    return analyse_blocks(pipeline | spans, job) | "Progress" >> beam.Map(_report, token)
 
 
 def _report(span: Span | Failure, token: str) -> Step | None:
@@ -96,18 +89,6 @@ def _open_one(job: Job, plan: Plan, item: Source | Failure) -> tuple[Record | Fa
         return spans, []
     record = spans[0].record
     return record, job.workspace.not_stored(spans) if plan.catalog.has_work(record.source) else spans
-
-
-def _deal(spans: Sequence[Span], workers: int) -> list[list[Span]]:
-    """Runs of neighbouring blocks, of equal cost and equally many a worker: nothing evens them out later."""
-    costs = [(span.read_stop - span.read_start) * len(span.record.leads) + _BLOCK_OVERHEAD for span in spans]
-    total = sum(costs)
-    hands: list[list[Span]] = [[] for _ in range(workers * math.ceil(total / workers / _HAND_SAMPLES))]
-    dealt = 0
-    for span, cost in zip(spans, costs, strict=True):
-        hands[(dealt + cost // 2) * len(hands) // total].append(span)
-        dealt += cost
-    return [hand for hand in hands if hand]
 
 
 def _seconds(span: Span) -> float:

@@ -4,14 +4,16 @@ import errno
 import io
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import closing
+from contextlib import AbstractContextManager, closing, suppress
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ecgflow.output.overlap import InFlight
 from ecgflow.output.stamp import Stamp
 from ecgflow.storage.files import Storage
+from ecgflow.storage.local import stops_the_job
 from ecgflow.tables.schemas import SCHEMAS
 
 _GROUP_ROWS = 1 << 16
@@ -29,31 +31,46 @@ class TableFile:
         self._waiting: list[pa.Table] = []
         self._n_waiting = 0
         self._n_groups = 0
+        self._groups_behind: InFlight[None] = InFlight(1)
 
     def add(self, rows: pa.Table) -> None:
         if rows.num_rows:
             self._waiting.append(rows)
             self._n_waiting += rows.num_rows
         if self._n_waiting >= _GROUP_ROWS:
-            self._write_group()
+            self._groups_behind.start(self._write, self._next_group())
 
     def finish(self) -> int:
         """Complete `content`, and return its size."""
+        self._groups_behind.wait()
         if self._waiting or not self._n_groups:
-            self._write_group()
-        self._writer.close()
+            self._write(self._next_group())
+        with _on_temporary_disk():
+            self._writer.close()
+            self.content.flush()
         return self.content.tell()
 
     def close(self) -> None:
-        try:
-            self._writer.close()
-        finally:
-            self.content.close()
+        """Discard the file."""
+        self._groups_behind.close()
+        for part in (self._writer, self.content):
+            with suppress(OSError, pa.ArrowException):
+                part.close()
 
-    def _write_group(self) -> None:
-        self._writer.write_table(pa.concat_tables(self._waiting or [self._schema.empty_table()]))
+    def _next_group(self) -> pa.Table:
+        rows = pa.concat_tables(self._waiting or [self._schema.empty_table()])
         self._waiting, self._n_waiting = [], 0
         self._n_groups += 1
+        return rows
+
+    def _write(self, rows: pa.Table) -> None:
+        with _on_temporary_disk():
+            self._writer.write_table(rows)
+
+
+def _on_temporary_disk() -> AbstractContextManager[None]:
+    """No record is to blame if it is full."""
+    return stops_the_job("write", f"a temporary file in {tempfile.gettempdir()}")
 
 
 def table_bytes(table: str, rows: pa.Table, stamp: Stamp, metadata: Mapping[str, str] | None = None) -> bytes:

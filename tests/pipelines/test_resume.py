@@ -5,6 +5,7 @@ import os
 import shutil
 import signal
 import subprocess
+import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -14,7 +15,7 @@ import pyarrow.compute as pc
 import pytest
 
 from ecgflow.errors import StorageError
-from ecgflow.output import index
+from ecgflow.output import index, parquet
 from ecgflow.output.extras import ALL_EXTRAS
 from ecgflow.output.reader import open_tables
 from ecgflow.pipelines import waves
@@ -144,6 +145,23 @@ def test_a_full_disk_stops_the_run_and_it_resumes(tmp_path, monkeypatch, room):
     assert_same_tables(out, tmp_path / "fresh")
 
 
+def test_a_full_temporary_disk_stops_the_run_and_fails_no_record(tmp_path, monkeypatch):
+    archive, out = write_archive(tmp_path / "archive"), tmp_path / "out"
+
+    def write(file, data):
+        if file.tell() > 20_000:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return spool(file, data)
+
+    spool = tempfile.SpooledTemporaryFile.write
+    monkeypatch.setattr(parquet, "_GROUP_ROWS", 100)
+    with monkeypatch.context() as patch, pytest.raises(StorageError, match=r"temporary file.*disk is full"):
+        patch.setattr(tempfile.SpooledTemporaryFile, "write", write)
+        run(archive, out)
+    assert plain_table(out, "records").num_rows == 0
+    assert run(archive, out).n_done == 3
+
+
 @pytest.mark.parametrize("globs", [["*", "*"], ["[a-d]", "[c-f]", "[a-f]"], ["[a-c]", "[d-f]"]], ids=str)
 def test_runs_at_once_do_no_harm(tmp_path, globs):
     archive, out = write_archive(tmp_path / "archive", "abcdef"), tmp_path / "out"
@@ -157,7 +175,7 @@ def test_runs_at_once_do_no_harm(tmp_path, globs):
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=lambda stop: stop.name)
 def test_a_stopped_command_is_finished_by_the_same_command(data, tmp_path, stop):
-    inputs, out = f"{data}/mitdb/1[01]?.hea", tmp_path / "out"
+    inputs, out = f"{data}/mitdb/10[0-5].hea", tmp_path / "out"
     command = [*ECGFLOW, "run", inputs, "--output", out, "--block-seconds", "60"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         while process.poll() is None and not any(
