@@ -14,7 +14,6 @@ from ecgflow.archive.source import Source
 from ecgflow.model.record import Failure, Record, Span
 from ecgflow.output.failures import spans_or_failure
 from ecgflow.output.index import LEAST_BYTES, MOST_RECORDS
-from ecgflow.output.overlap import ahead
 from ecgflow.output.plan import Plan
 from ecgflow.output.publish import ShelfJob
 from ecgflow.pipelines.dealing import DealSpans, DrawSpans
@@ -22,6 +21,7 @@ from ecgflow.pipelines.holter import analyse_blocks
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.progress import Listener, Meter, Step, advance
 from ecgflow.pipelines.runners import Runner
+from ecgflow.storage.overlap import ahead
 from ecgflow.transforms.output import FinishShelves
 
 

@@ -16,8 +16,9 @@ def data():
     return DATA
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture
 def s3_server(tmp_path_factory):
+    """One for each test: rclone keeps a busy timer for every folder that it has seen."""
     with serve_s3(tmp_path_factory.mktemp("s3")) as server:
         yield server
 

@@ -15,8 +15,8 @@ from ecgflow.errors import UsageError
 from ecgflow.model.block import Block
 from ecgflow.model.record import Failure, Span
 from ecgflow.output.failures import spans_or_failure, try_block
-from ecgflow.output.overlap import InFlight
 from ecgflow.storage.files import Storage
+from ecgflow.storage.overlap import InFlight
 from ecgflow.storage.urls import Location, normalise, scheme_of
 from ecgflow.transforms.elements import BLOCKS, as_tuple, count
 

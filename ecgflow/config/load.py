@@ -81,11 +81,11 @@ def _decode(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return re.sub("\r\n?", "\n", data.decode(encoding))
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise UsageError(f"line {line} is neither UTF-8 nor UTF-16: save the file as UTF-8") from error
+    text = re.sub("\r\n?", "\n", data.decode(encoding, errors="replace"))
+    for number, line in enumerate(text.split("\n"), start=1):
+        if "\N{REPLACEMENT CHARACTER}" in line.partition("#")[0]:  # in a comment, a code page does no harm
+            raise UsageError(f"line {number} is neither UTF-8 nor UTF-16: save the file as UTF-8")
+    return text
 
 
 def _stage_order(values: Mapping[str, Any], preset_order: list[str]) -> list[str]:

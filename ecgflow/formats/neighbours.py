@@ -4,7 +4,6 @@ import posixpath
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from ecgflow.errors import RecordError
@@ -13,11 +12,10 @@ from ecgflow.formats.sample_files import read_bytes, reading
 from ecgflow.formats.wfdb_header import Header, parse_header
 from ecgflow.storage import urls
 from ecgflow.storage.files import FileInfo, Storage
+from ecgflow.storage.overlap import ahead
 
 T = TypeVar("T")
 R = TypeVar("R")
-
-_REQUESTS_AT_ONCE = 16
 
 
 def folded(name: str) -> str:
@@ -55,13 +53,7 @@ class Neighbours:
 
     def each(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
         """`map`, with several requests under way where each has a network's delay."""
-        if not urls.scheme_of(self._root):
-            return list(map(function, items))
-        pool = ThreadPoolExecutor(_REQUESTS_AT_ONCE)
-        try:
-            return list(pool.map(function, items))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        return list(ahead(function, items) if urls.scheme_of(self._root) else map(function, items))
 
     def _candidates(self, folder: str, name: str) -> list[str]:
         beside = urls.join(folder, posixpath.basename(name))

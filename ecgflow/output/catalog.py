@@ -11,10 +11,10 @@ from ecgflow.errors import StorageError
 from ecgflow.model.record import Failure
 from ecgflow.output.folder import EMPTY_SHELF
 from ecgflow.output.index import Claim, Page, Place, add_page, new_places, page_number, read_page
-from ecgflow.output.overlap import ahead
 from ecgflow.output.parquet import table_bytes
 from ecgflow.output.shelf import DATA_TABLES, Shelf, read_shelves
 from ecgflow.output.work import Workspace
+from ecgflow.storage.overlap import ahead
 from ecgflow.storage.urls import join, parent
 from ecgflow.tables.schemas import RECORDS, SCHEMAS
 

@@ -10,10 +10,10 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ecgflow.output.overlap import InFlight
 from ecgflow.output.stamp import Stamp
 from ecgflow.storage.files import Storage
 from ecgflow.storage.local import stops_the_job
+from ecgflow.storage.overlap import InFlight
 from ecgflow.tables.schemas import SCHEMAS
 
 _GROUP_ROWS = 1 << 16

@@ -12,11 +12,11 @@ from ecgflow.model.record import Failure, Record
 from ecgflow.output.assemble import assemble_record
 from ecgflow.output.extras import ALL_EXTRAS
 from ecgflow.output.failures import explain
-from ecgflow.output.overlap import ahead
 from ecgflow.output.parquet import TableFile, row_groups
 from ecgflow.output.result import StoredBlock
 from ecgflow.output.shelf import DATA_TABLES, Shelf, parse_shelf, shelf_bytes
 from ecgflow.output.work import LostWorkError, WorkFile, Workspace, covering
+from ecgflow.storage.overlap import ahead
 from ecgflow.tables.record_rows import failed_row
 
 BLOCKS_MISSING = "some of its blocks were dropped, or removed from _work, before its tables were written"

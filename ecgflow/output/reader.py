@@ -15,10 +15,10 @@ from ecgflow.config.load import config_from_dict
 from ecgflow.config.names import unknown_name
 from ecgflow.errors import UsageError
 from ecgflow.output.folder import EMPTY_SHELF, OutputFolder
-from ecgflow.output.overlap import ahead
 from ecgflow.output.parquet import open_parquet
 from ecgflow.output.shelf import Shelf, parse_shelf, read_shelves, shelf_bytes
 from ecgflow.storage.files import Storage
+from ecgflow.storage.overlap import ahead
 from ecgflow.storage.urls import Location, join, normalise
 from ecgflow.tables.schemas import SCHEMAS
 

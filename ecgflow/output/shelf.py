@@ -9,10 +9,10 @@ import pyarrow.parquet as pq
 
 from ecgflow.model.record import Failure
 from ecgflow.output.folder import OutputFolder
-from ecgflow.output.overlap import ahead
 from ecgflow.output.parquet import table_bytes
 from ecgflow.output.stamp import Stamp
 from ecgflow.storage.files import FileInfo
+from ecgflow.storage.overlap import ahead
 from ecgflow.storage.urls import name_of
 from ecgflow.tables.schemas import RECORDS, SCHEMAS
 

@@ -17,9 +17,9 @@ from ecgflow.config.config import Config
 from ecgflow.model.record import Failure, Record, Span
 from ecgflow.output.extras import NO_EXTRAS, Extras
 from ecgflow.output.folder import OutputFolder, digest
-from ecgflow.output.overlap import InFlight, ahead
 from ecgflow.output.result import BlockResult, StoredBlock, decode_blocks, encode_blocks
 from ecgflow.output.stamp import Stamp
+from ecgflow.storage.overlap import InFlight, ahead
 from ecgflow.storage.urls import Location, join, name_of, normalise
 
 # Blocks are gathered to save requests, but a kill loses what is not stored.

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from ecgflow.output.overlap import ahead
 from ecgflow.output.reader import open_tables, stored_config
 from ecgflow.report.excerpts import Excerpts
 from ecgflow.report.index_page import index_page, page_name
 from ecgflow.report.record_page import record_page
 from ecgflow.storage.files import Storage
+from ecgflow.storage.overlap import ahead
 from ecgflow.storage.urls import Location, join, normalise
 
 _MOST_THREADS = 8

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -63,6 +64,8 @@ def _dispatch(words: list[str], owns_process: bool) -> int:
     command, args = parse(words)
     if owns_process:
         process.tune_memory()
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a record's name may not fit the output's code page
+            sys.stdout.reconfigure(errors="backslashreplace")
         if words[0] == "run" and args.runner == "local":
             process.skip_optional_imports()
     return int(command.run(args))

@@ -17,7 +17,7 @@ _REDRAW_S = 0.1
 # Lines in a log come often at first, to show life, and then seldom enough for a whole night.
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 60.0
 _FAILURES_SHOWN = 10
-_COMPILING = "Compiling the signal kernels for this machine. It takes a minute or two, once an installation."
+_COMPILING = "Compiling the signal kernels for this machine. It can take two minutes, once an installation."
 
 
 @contextmanager

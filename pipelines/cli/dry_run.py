@@ -4,10 +4,10 @@ from collections import Counter
 
 from ecgflow.model.record import Failure
 from ecgflow.output.failures import spans_or_failure
-from ecgflow.output.overlap import ahead
 from ecgflow.output.plan import plan_work
 from ecgflow.pipelines.cli.display import counted, hours
 from ecgflow.pipelines.job import Job
+from ecgflow.storage.overlap import ahead
 
 _WIDEST_ID = 40
 _DONE, _TO_DO, _UNREADABLE = "done", "to do", "will fail"

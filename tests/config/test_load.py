@@ -45,6 +45,10 @@ def test_a_file_reads_the_same_however_it_was_saved(load, encoding, ending):
     assert load(text.encode(encoding)) == Config(leads=("Dérivation II",), block_s=90)
 
 
+def test_a_code_page_in_a_comment_does_no_harm(load):
+    assert load("# für µV\r\nblock_s = 90  # ±".encode("cp1252")) == Config(block_s=90)
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -24,7 +24,8 @@ def here(tmp_path, monkeypatch):
 
 def test_a_run_prints_plain_progress_a_summary_and_nothing_else(here):
     (here / "archive/b.hea").write_text("not a header")
-    result = subprocess.run([*ECGFLOW, "run", "archive", "--output", "out"], capture_output=True, text=True)
+    command, ascii_only = [*ECGFLOW, "run", "archive", "--output", "tablés"], {"PYTHONIOENCODING": "ascii"}
+    result = subprocess.run(command, capture_output=True, text=True, env=os.environ | ascii_only)
     assert result.returncode == 3
     assert result.stdout.startswith("3 records: 2 done, 0 already done, 1 failed")
     assert "failed: b: " in result.stdout

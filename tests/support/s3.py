@@ -64,7 +64,7 @@ def serve_s3(folder, public=False, cached=False):
     server = S3Server(free_port(), Path(folder))
     rclone = shutil.which("rclone", path=Path(sys.executable).parent) or "rclone"
     command = [rclone, "serve", "s3", str(folder), "--addr", f"127.0.0.1:{server.port}"]
-    command += ["--config", os.devnull, "--dir-cache-time", "1h" if cached else "0s"]
+    command += ["--config", os.devnull, "--dir-cache-time", "1h" if cached else "1ms"]
     command += [] if public else ["--auth-key", f"{KEY},{SECRET}"]
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     try:

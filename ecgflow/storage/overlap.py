@@ -1,5 +1,6 @@
 """Waiting for storage while computing, with a bound on what is held meanwhile."""
 
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -33,7 +34,8 @@ class InFlight(Generic[R]):
         deque(self.drain(), maxlen=0)
 
     def close(self) -> None:
-        self._pool.shutdown(cancel_futures=True)
+        # Ctrl-C must not wait for a request that is being retried through an outage.
+        self._pool.shutdown(wait=not isinstance(sys.exception(), KeyboardInterrupt), cancel_futures=True)
 
 
 def ahead(function: Callable[[T], R], items: Iterable[T], depth: int = SMALL_REQUESTS) -> Iterator[R]:
