@@ -27,6 +27,8 @@ PAPER = {  # input SNR in dB: output SNR in dB, and the ST error's mean and SD i
     10: (10.61, 71.2, 29.8),
 }
 PRESET_NAMES = ("you", "holter")
+UPRIGHT_T = tuple(name for name in STEADY_EDB if name != "edb/sele0107")
+"""The paper's subject was healthy. On an inverted T wave its method finds no ST segment."""
 SECONDS = 120
 EXERCISE_TEST = "stdb/300"
 TREND_STEP_S, TABLE_STEP_S = 15, 180
@@ -62,7 +64,7 @@ class Measured:
 
 def print_table_1() -> None:
     noise = Noise("ma+em+bw+white", data_path("nstdb"))
-    recordings = [read(name, SECONDS, n_leads=1) for name in STEADY_EDB]
+    recordings = [read(name, SECONDS, n_leads=1) for name in UPRIGHT_T]
     rows = [[f"{db} dB", snr, f"{mean:.0f} ± {sd:.0f}"] for db, (snr, mean, sd) in PAPER.items()]
     for preset in PRESET_NAMES:
         cleans = [Measured.of(preset, r.signal_uv, r.fs_hz) for r in recordings]

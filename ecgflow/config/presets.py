@@ -12,7 +12,7 @@ _WAVES = methods.AveragedBeatWaves()
 
 PRESETS: dict[str, tuple[Method, ...]] = {
     "holter": (_DETECTOR, methods.AdaptiveEmd(), methods.SplineBaseline(), methods.BeatWavelet(), _WAVES),
-    "blanco-velasco": (_DETECTOR, methods.BlancoVelascoEmd(), methods.BlancoVelascoBaseline(), _WAVES),
+    "blanco-velasco": (_DETECTOR, methods.BlancoVelascoBaseline(), methods.BlancoVelascoEmd(), _WAVES),
     "subhashini": (
         methods.SubhashiniEmd(),
         methods.SubhashiniBaseline(),
@@ -21,5 +21,5 @@ PRESETS: dict[str, tuple[Method, ...]] = {
     ),
     "augustyniak": (_DETECTOR, methods.AugustyniakNoiseModel(), _WAVES),
     "ari": (methods.AriSTransform(), _DETECTOR, _WAVES),
-    "you": (methods.YouEmd(), methods.YouBaseline(), methods.YouDetector(), methods.YouWaves()),
+    "you": (methods.YouBaseline(), methods.YouEmd(), methods.YouDetector(), methods.YouWaves()),
 }

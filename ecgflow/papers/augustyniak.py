@@ -5,9 +5,9 @@ The paper has no equations and no parameters. Our choices:
 
 - The transform is `dsp.lifting`, on whole microvolts, with bands down to about 4 Hz.
 - The wave borders are the default wave finder's; `denoise` takes any.
-- The local bandwidth is a step for each wave. Its values are estimated from labelled beats of the
-  Lobachevsky database (`python -m benchmarks.papers.augustyniak`). An atom is free of signal when
-  its band's centre lies above the bandwidth at its time.
+- The local bandwidth is a step for each wave. Its values suffice for three leads in four of the
+  Lobachevsky database's labelled beats (`python -m benchmarks.papers.augustyniak`). An atom is free of
+  signal when its band's centre lies above the bandwidth at its time.
 - What is extrapolated is the noise's level, the atoms' magnitude, since the sign of noise cannot be
   foretold. Free atoms become zero, and the level is subtracted from the magnitude of the others.
 - In time, a quadratic is fitted to 8 free atoms on each side of a wave. In frequency, a quadratic runs
@@ -97,10 +97,10 @@ class AugustyniakNoiseModel(TimeFrequencyDenoiser):
 
     name = "augustyniak"
 
-    p_hz: float = setting(31.0, "bandwidth of the P wave", low=0)
-    qrs_hz: float = setting(125.0, "bandwidth of the QRS complex", low=0)
-    t_hz: float = setting(16.0, "bandwidth from the J point to the T wave's end", low=0)
-    between_hz: float = setting(16.0, "bandwidth outside the waves", low=0)
+    p_hz: float = setting(24.0, "bandwidth of the P wave", low=0)
+    qrs_hz: float = setting(162.0, "bandwidth of the QRS complex", low=0)
+    t_hz: float = setting(17.0, "bandwidth from the J point to the T wave's end", low=0)
+    between_hz: float = setting(15.0, "bandwidth outside the waves", low=0)
 
     def local_bandwidth_hz(self, n_samples: int, waves: Waves) -> Doubles:
         """The highest frequency that the heart produces at each sample (figure 1)."""

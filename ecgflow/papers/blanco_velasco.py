@@ -13,7 +13,9 @@ Numbers in brackets are the paper's equations. Our choices, where it is silent o
 - ω₀ = 0.8 is a fraction of Nyquist, and ζ = 10 is in ADC units of 5 µV. The low-passes are zero-phase
   Butterworth filters. The residue is always part of the baseline, since it holds the offset.
 - The blocks of 2,000 samples are 5.56 s at any rate, and are cross-faded.
-- `enhance` uses one decomposition for both jobs (12). The two stages each make their own.
+- `enhance` uses one decomposition for both jobs (12). The two stages each make their own, so the preset
+  takes the baseline first: a denoised signal is smooth between its QRS complexes, its envelopes overshoot
+  there, and its slow IMFs hold a wander that was never recorded.
 """
 
 from dataclasses import dataclass

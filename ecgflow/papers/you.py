@@ -4,7 +4,7 @@ transform".
 Numbers in brackets are the paper's equations; 4 to 9 are in `dsp.hilbert`. Our choices:
 
 - Windows are 10 s, cross-faded, so that they hold three cycles at 0.3 Hz. Each IMF gets 10 sifts. The
-  denoising and the baseline stage each make their own decomposition.
+  two stages each make their own decomposition; the baseline's comes first, and so is the paper's.
 - The FIR's order 10 at 1,024 Hz is a length of 9.8 ms at any rate. It names no cut-off: we take 40 Hz.
 - An IMF's frequency is its power-weighted mean instantaneous frequency. The residue is always dropped.
 - Beats and waves are found in the first lead that is not flat. As in the paper, R and T must be upright.

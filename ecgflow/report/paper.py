@@ -13,8 +13,11 @@ STRIP_S = 7.0
 STEPS = 100
 """Paths are in whole hundredths of a square, which keeps them short."""
 
-_BEAT_BEFORE_S, _BEAT_WIDTH, _BEAT_HEIGHT = 0.28, 20, 20
-_STRIP_HEIGHT = (26, 45)
+_BEAT_BEFORE_S, _BEAT_WIDTH = 0.28, 20
+_BEAT_HEIGHT, _STRIP_HEIGHT = (
+    (20, 32),
+    (26, 45),
+)  # the least and the most; the two sheets then stand about level
 _LEVEL_HALF_WIDTH_S = 0.008
 _DRAWN_HZ = 500.0
 
@@ -65,7 +68,7 @@ class Sheet:
 
 
 def beats_sheet(peak: Excerpt, reference: Excerpt | None) -> Sheet:
-    """The two beats, aligned in time and level. A tall QRS is cut off, but never the ST segment."""
+    """The two beats, aligned in time and level. A very tall QRS is cut off, but never the ST segment."""
     excerpts = {"peak": peak} if reference is None else {"reference": reference, "peak": peak}
     traces, whole_uv, st_uv = [], [], [0.0]
     for role, excerpt in excerpts.items():
@@ -81,8 +84,9 @@ def beats_sheet(peak: Excerpt, reference: Excerpt | None) -> Sheet:
         st_uv += [j_uv, moment.st_level_uv]
     # Three squares on either side of the measured points leave room for their names.
     needed = (-max(st_uv) / SQUARE_UV - 3, -min(st_uv) / SQUARE_UV + 3)
-    height = max(_BEAT_HEIGHT, math.ceil(needed[1] - needed[0]))
-    top = np.clip(_middle(np.concatenate(whole_uv)) - height / 2, needed[1] - height, needed[0])
+    both_uv = np.concatenate(whole_uv)
+    height = max(_height(both_uv, _BEAT_HEIGHT), math.ceil(needed[1] - needed[0]))
+    top = np.clip(_middle(both_uv) - height / 2, needed[1] - height, needed[0])
     return Sheet(_BEAT_WIDTH, round(top), height, tuple(traces), _BEAT_BEFORE_S / SQUARE_S)
 
 
@@ -90,8 +94,8 @@ def strip_sheets(peak: Excerpt) -> tuple[Sheet, Sheet]:
     """The excerpt before and after cleaning, at one scale."""
     clean_uv = peak.levelled_uv
     raw_uv = peak.raw_uv - _centre_uv(peak.raw_uv - clean_uv)
-    both_uv = np.nan_to_num(np.concatenate([raw_uv, clean_uv]))
-    height = int(np.clip(math.ceil(np.ptp(both_uv) / SQUARE_UV) + 3, *_STRIP_HEIGHT))
+    both_uv = np.concatenate([raw_uv, clean_uv])
+    height = _height(both_uv, _STRIP_HEIGHT)
     middle = _middle(both_uv if height < _STRIP_HEIGHT[1] else clean_uv)
     beat_x = -peak.offset_s(peak.first_sample) / SQUARE_S
 
@@ -109,6 +113,10 @@ def _squares(excerpt: Excerpt) -> np.ndarray:
 def _centre_uv(signal_uv: Floats) -> float:
     known_uv = signal_uv[np.isfinite(signal_uv)]
     return float(known_uv.mean()) if len(known_uv) else 0.0
+
+
+def _height(signal_uv: Floats, limits: tuple[int, int]) -> int:
+    return int(np.clip(math.ceil(np.ptp(np.nan_to_num(signal_uv)) / SQUARE_UV) + 3, *limits))
 
 
 def _middle(signal_uv: Floats) -> float:

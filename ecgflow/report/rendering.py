@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import math
 from functools import cache
 from importlib.resources import files
 
@@ -28,7 +29,7 @@ def _environment() -> jinja2.Environment:
         auto_reload=False,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters.update(duration=duration, number=_number, signed=_signed)
+    environment.filters.update(duration=duration, number=_number, percent=_percent, signed=_signed)
     environment.globals.update(asset=_asset, digest=_digest, version=__version__, paper=paper)
     return environment
 
@@ -47,6 +48,11 @@ def _digest(name: str) -> str:
 
 def _number(value: float | None) -> str:
     return "–" if value is None else f"{value:,.0f}"
+
+
+def _percent(share: float | None) -> str:
+    """Rounded down, so that 100 % means all."""
+    return f"{math.floor(1000 * (share or 0) + 1e-6) / 10:.1f} %"
 
 
 def _signed(value: float | None) -> str:

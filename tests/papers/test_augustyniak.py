@@ -27,16 +27,8 @@ def test_the_bandwidth_follows_the_borders():
     borders = {"p_onset": 10, "p_end": 20, "qrs_onset": 30, "j_point": 40, "t_end": 70}
     waves = Waves(**{f.name: np.array([borders.get(f.name, NOT_FOUND), NOT_FOUND]) for f in fields(Waves)})
     model = AugustyniakNoiseModel(p_hz=1, qrs_hz=2, t_hz=3, between_hz=4)
-    assert model.local_bandwidth_hz(100, waves)[[5, 15, 25, 30, 40, 41, 70, 71]].tolist() == [
-        4,
-        1,
-        4,
-        2,
-        2,
-        3,
-        3,
-        4,
-    ]
+    bandwidth_hz = model.local_bandwidth_hz(100, waves)
+    assert bandwidth_hz[[5, 15, 25, 30, 40, 41, 70, 71]].tolist() == [4, 1, 4, 2, 2, 3, 3, 4]
 
 
 def test_where_no_noise_can_be_measured_it_is_lossless():

@@ -3,6 +3,8 @@ import pytest
 import wfdb
 from scipy.stats import ttest_1samp
 
+from ecgflow.config.presets import PRESETS
+from ecgflow.evaluation.chains import run_chain
 from ecgflow.evaluation.fidelity import centred, snr_db
 from ecgflow.evaluation.noise import Noise
 from ecgflow.methods import BlancoVelascoBaseline, BlancoVelascoEmd
@@ -61,3 +63,12 @@ def test_the_papers_example(record_103_uv, wander_size, floor_db):
         noisy = x + x.std() * (white / 10**0.5 + wander_size * wander)
         scores.append(snr_db(x, enhance(noisy, 360, R_PEAKS_103)))
     assert np.mean(scores) > floor_db
+
+
+def test_the_preset_does_as_well_as_one_decomposition(record_103_uv):
+    x, staged, joint = record_103_uv, [], []
+    for seed in range(10):
+        noisy = Noise("white").add_to(x[None], 360, 5, seed)
+        staged.append(snr_db(x, run_chain(PRESETS["blanco-velasco"], noisy, 360).signal_uv[0]))
+        joint.append(snr_db(x, enhance(noisy[0].astype(float), 360, R_PEAKS_103)))
+    assert np.mean(staged) > np.mean(joint) - 1

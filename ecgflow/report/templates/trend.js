@@ -125,6 +125,8 @@ function draw() {
   view.width = Math.max(width - LEFT - RIGHT, 50);
   byId("chart").replaceChildren();
   const svg = add(byId("chart"), "svg", { viewBox: `0 0 ${width} ${bottom + AXIS}`, role: "img", "aria-label": "Trends" });
+  const hatch = { id: "hatch", width: 4, height: 4, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" };
+  add(add(svg, "pattern", hatch), "path", { d: "M0 0v4" });
 
   const rates = columns((i) => data.hr_bpm[i]);
   const rate = panel(svg, TITLE, RATE_HEIGHT, "Heart rate", "bpm", extent(rates, 58, 92), String);
