@@ -141,13 +141,13 @@ class DaskRunner(Runner):
 
     def pipeline(self) -> beam.Pipeline:
         import apache_beam as beam
-        from apache_beam.options.pipeline_options import PipelineOptions
 
+        from ecgflow.pipelines.beam_options import KeptOptions
         from ecgflow.pipelines.dask_graph import CheckedDaskRunner
 
         if self.client is None:
             raise UsageError("a pipeline on Dask needs a connection: `with runner.started(output) as runner`")
-        return beam.Pipeline(CheckedDaskRunner(self.client), PipelineOptions(list(self.beam_args)))
+        return beam.Pipeline(CheckedDaskRunner(self.client), KeptOptions(list(self.beam_args)))
 
 
 _RUNNERS: dict[str, type[Runner]] = {

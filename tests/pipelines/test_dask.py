@@ -1,11 +1,14 @@
 """On a real scheduler with two worker processes, which reach S3 with keys of their own."""
 
-import subprocess
+import shutil
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from subprocess import PIPE
 
 import apache_beam as beam
+import psutil
 import pyarrow.parquet as pq
 import pytest
 
@@ -17,7 +20,16 @@ from ecgflow.simulator.holter import simulate
 from ecgflow.simulator.scenario import Scenario
 from support.dask_cluster import serve_dask
 from support.jobs import ECGFLOW, assert_same_tables, plain_table, run, write_archive, write_record
-from support.s3 import free_port
+from support.s3 import free_port, serve_s3
+
+
+@pytest.fixture(scope="module")
+def s3_server(tmp_path_factory, archive):
+    folder = tmp_path_factory.mktemp("s3")
+    shutil.copytree(archive, folder / "archive")
+    (folder / "out").mkdir()
+    with serve_s3(folder, cached=True) as server:
+        yield server
 
 
 @pytest.fixture(scope="module")
@@ -45,25 +57,33 @@ def archive(tmp_path_factory):
     return folder
 
 
-def test_the_command_prints_only_progress_and_leaves_no_connection(archive, cluster, flags, tmp_path):
-    clients = cluster.client.run_on_scheduler(lambda dask_scheduler: set(dask_scheduler.clients))
-    done = subprocess.run([*ECGFLOW, "run", archive, "-o", tmp_path, *flags], capture_output=True, text=True)
-    assert done.returncode == 3
-    assert done.stdout.startswith("5 records: 4 done, 0 already done, 1 failed")
-    assert all("recorded hours" in line for line in done.stderr.splitlines())
-    assert done.stderr.splitlines()[-1].startswith("100%")
+def test_without_an_address_it_starts_a_quiet_cluster_on_loopback(archive, tmp_path):
+    command = [*ECGFLOW, "run", archive, "-o", tmp_path, "--runner", "dask", "--workers", "1"]
+    hosts, children = set(), set()
+    with psutil.Popen(command, stdout=PIPE, stderr=PIPE, text=True) as process:
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                children |= set(process.children(recursive=True))
+                sockets = [each for one in (process, *children) for each in one.net_connections()]
+                hosts |= {each.laddr.ip for each in sockets}
+            time.sleep(0.3)
+        summary, progress = process.communicate()
+    assert process.returncode == 3
+    assert summary.startswith("5 records: 4 done, 0 already done, 1 failed")
+    assert all("recorded hours" in line for line in progress.splitlines())
+    assert progress.splitlines()[-1].startswith("100%")
+    assert hosts == {"127.0.0.1"}
     assert not (tmp_path / "_work").exists()
-    assert cluster.client.run_on_scheduler(lambda dask_scheduler: set(dask_scheduler.clients)) == clients
 
 
 def test_work_is_cut_for_the_cluster_and_reported_as_it_ends(archive, cluster, runner, tmp_path):
-    def count_tasks(dask_scheduler):
-        return dask_scheduler.n_tasks
+    def count():
+        return cluster.client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
 
-    before, seen = cluster.client.run_on_scheduler(count_tasks), []
+    before, seen = count(), []
     run(archive, tmp_path, runner=runner, progress=seen.append)
     # Four hands for four threads, and a shelf. Each is its list and one task: no samples pass between tasks.
-    assert cluster.client.run_on_scheduler(count_tasks) - before == 2 * (4 + 1)
+    assert count() - before == 2 * (4 + 1)
     before_the_tables = {progress.done_s for progress in seen if not progress.n_finished}
     assert len(before_the_tables) > 4
     assert max(before_the_tables) == pytest.approx(3 * 130 + 900)
@@ -113,7 +133,7 @@ def test_workers_that_do_not_share_the_output_are_refused(archive, runner):
         run(archive, "memory://dask-out", runner=runner)
 
 
-def test_workers_with_wrong_keys_are_refused(archive, cluster, flags, s3, capsys):
+def test_workers_with_wrong_keys_are_refused(cluster, flags, s3, capsys):
     def set_secret(secret):
         import os
 
@@ -121,7 +141,7 @@ def test_workers_with_wrong_keys_are_refused(archive, cluster, flags, s3, capsys
 
     cluster.client.run(set_secret, "wrong")
     try:
-        assert main(["run", s3.bucket(copy_of=archive), "-o", s3.bucket(), *flags]) == 1
+        assert main(["run", "s3://archive", "-o", "s3://out/refused", *flags]) == 1
     finally:
         cluster.client.run(set_secret, s3.env["AWS_SECRET_ACCESS_KEY"])
     error = capsys.readouterr().err
@@ -166,12 +186,12 @@ def kill_when_busy(cluster, process):
     deadline = time.monotonic() + 120
     while not cluster.client.processing()[address]:
         assert time.monotonic() < deadline
-        time.sleep(0.005)
+        time.sleep(0.01)
     process.kill()
 
 
-def test_with_a_worker_killed_the_tables_on_s3_equal_the_local_ones(archive, cluster, runner, s3, tmp_path):
-    bucket, out = s3.bucket(copy_of=archive), s3.bucket()
+def test_with_a_worker_killed_the_tables_on_s3_equal_the_local_ones(cluster, runner, s3, tmp_path):
+    bucket, out = "s3://archive", "s3://out/killed"
     run(bucket, tmp_path)
     with ThreadPoolExecutor(1) as pool:
         killed = pool.submit(kill_when_busy, cluster, cluster.processes[1])

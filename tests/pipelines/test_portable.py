@@ -1,0 +1,76 @@
+"""The one graph that Dataflow and Flink get, through Beam's job service and its Fn API over gRPC."""
+
+import socket
+import sys
+
+import grpc
+import psutil
+import pytest
+
+from ecgflow.config.config import Config
+from ecgflow.errors import UsageError
+from ecgflow.pipelines.holter import whole_job
+from ecgflow.pipelines.job import Job
+from ecgflow.pipelines.runners import choose_runner
+from support.jobs import assert_same_tables, run, write_archive, write_record
+
+EMBEDDED = ["--job_endpoint=embed", "--environment_type=LOOPBACK"]
+
+
+@pytest.fixture
+def ports(monkeypatch):
+    """Beam listens on every interface and has no option against it, so its servers are moved to 127.0.0.1."""
+    make_server, ports = grpc.server, []
+
+    def on_loopback(*args, **kwargs):
+        server = make_server(*args, **kwargs)
+        bind = server.add_insecure_port
+
+        def add_insecure_port(address):
+            ports.append(bind(f"127.0.0.1:{address.rpartition(':')[2]}"))
+            hosts = {c.laddr.ip for c in psutil.Process().net_connections() if c.laddr.port == ports[-1]}
+            assert {host.removeprefix("::ffff:") for host in hosts} == {"127.0.0.1"}
+            return ports[-1]
+
+        server.add_insecure_port = add_insecure_port
+        return server
+
+    monkeypatch.setattr(grpc, "server", on_loopback)
+    monkeypatch.setattr(socket, "getfqdn", lambda: "127.0.0.1")  # where Beam sends its worker
+    monkeypatch.setenv("no_grpc_proxy", "127.0.0.1,localhost")
+    return ports
+
+
+def test_the_tables_equal_the_local_ones(tmp_path, ports):
+    archive = write_archive(tmp_path / "archive", "ab")
+    write_record(archive / "ill", duration_s=900, depression_uv=300)
+    (archive / "bad.hea").write_text("not a header")
+    run(archive, tmp_path / "local")
+    assert not ports
+    summary = run(archive, tmp_path / "portable", runner=choose_runner("portable", beam_args=EMBEDDED))
+    assert ports
+    assert (summary.n_done, len(summary.failures)) == (3, 1)
+    assert_same_tables(tmp_path / "portable", tmp_path / "local")
+    assert not (tmp_path / "portable/_work").exists()
+
+
+def test_the_graph_grows_with_neither_the_archive_nor_the_tables(tmp_path):
+    def graph():
+        pipeline = choose_runner("portable", beam_args=EMBEDDED).pipeline()
+        whole_job(pipeline, Job([tmp_path / "archive"], tmp_path / "out"))
+        return pipeline.to_runner_api()
+
+    write_archive(tmp_path / "archive", "a", duration_s=10)
+    small = graph()
+    for number in range(500):
+        (tmp_path / f"archive/{number}.hea").write_text("not a header")
+    assert run(tmp_path / "archive", tmp_path / "out", Config()).records.num_rows == 501
+    large = graph()
+    assert len(large.components.transforms) == len(small.components.transforms)
+    assert abs(large.ByteSize() - small.ByteSize()) < 500  # under a byte a record
+
+
+def test_dataflow_without_its_extra_is_refused(monkeypatch):
+    monkeypatch.setitem(sys.modules, "gcsfs", None)
+    with pytest.raises(UsageError, match="needs the extra `gcp`"):
+        choose_runner("dataflow")
