@@ -21,7 +21,7 @@ from ecgflow.pipelines.progress import Step, advance
 from ecgflow.storage.retries import OUTAGE_S
 
 # A shuffle's cost grows faster than its partitions, so before one there are only enough to even out the load.
-_PARTITIONS_A_THREAD = 4
+_PARTITIONS_A_THREAD = 2
 _LOOK_FOR_WORKERS_S = 2.0
 
 

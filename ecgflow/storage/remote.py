@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import datetime
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -23,7 +24,16 @@ class RemoteStore:
         self._retrier = Retrier(self._is_transient)
 
     def read(self, url: str, start: int, stop: int | None) -> bytes:
-        return self._request("read", url, lambda: self._fs.cat_file(url, start=start, end=stop))
+        def request() -> bytes:
+            try:
+                return bytes(self._fs.cat_file(url, start=start, end=stop))
+            except Exception as error:
+                # gcsfs passes on Google's answer to a range beyond the end, as any of an empty file is.
+                if getattr(error, "code", None) == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+                    return b""
+                raise
+
+        return self._request("read", url, request)
 
     def put(self, url: str, data: bytes, staging: str | None = None) -> None:
         self._request("write", url, lambda: self._fs.pipe_file(url, data))

@@ -3,6 +3,7 @@
 import runpy
 import socket
 import sys
+from http import HTTPStatus
 from pathlib import Path
 
 import fsspec
@@ -61,3 +62,20 @@ def test_dataflow_builds_its_job_from_the_launchers_graph(bucket, monkeypatch):
     (environment,) = job.proto_pipeline.components.environments.values()
     assert b"ecgflow:test" in environment.payload
     assert job.proto_pipeline.ByteSize() < 1_000_000
+
+
+def test_a_range_beyond_the_end_is_empty_and_does_not_stop_the_job(bucket):
+    """The emulator is more lenient than Google, so the answer is put in its mouth."""
+
+    def unsatisfiable(request, response, *args, **kwargs):
+        response.status = HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE
+        answered.append(request.path)
+
+    answered = []
+    Storage().put(f"{bucket}/empty.hea", b"")
+    with pytest.MonkeyPatch.context() as patch:
+        for _, methods in emulator.HANDLERS:
+            if methods.get("GET") is emulator.objects.download:
+                patch.setitem(methods, "GET", unsatisfiable)
+        assert Storage().read(f"{bucket}/empty.hea") == b""
+    assert len(answered) == 1

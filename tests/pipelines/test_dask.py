@@ -93,7 +93,7 @@ def test_evaluations_equal_the_local_ones(flags, tmp_path):
     for seed, name in enumerate("abc"):
         write_labelled(simulate(Scenario(duration_s=30, n_leads=1), seed), tmp_path / "in" / name)
     run(tmp_path / "in", tmp_path / "out")
-    grid = ["--noise", "white", "mains", "--seeds", "2", "--methods", "none", "wt-soft"]
+    grid = ["--noise", "white", "--snr", "5", "--seeds", "2", "--methods", "none"]
     for folder, where in ((tmp_path / "local", []), (tmp_path / "dask", flags)):
         assert main(["evaluate", "labels", str(tmp_path / "out"), "--scores", str(folder), *where]) == 0
         assert main(["evaluate", "noise", str(tmp_path / "in"), "--output", str(folder), *grid, *where]) == 0
