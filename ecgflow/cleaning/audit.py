@@ -8,6 +8,8 @@ from ecgflow.model.arrays import Doubles, Floats, Mask, Signal
 from ecgflow.model.block import Block
 from ecgflow.model.features import Features
 
+_CHUNK = 4096  # as many squares as float32 adds up well
+
 
 def audit_steps(block: Block, features: Features, own: slice) -> tuple[Doubles, Doubles]:
     """The RMS removed from the core, and the shift of the median ST level of its usable beats `own`.
@@ -16,12 +18,14 @@ def audit_steps(block: Block, features: Features, own: slice) -> tuple[Doubles, 
     """
     removed_uv, shift_uv = np.empty((2, len(block.signal_uv), len(block.steps)))
 
-    def median_level(signal_uv: Signal) -> Doubles:
-        return _medians(st_levels(signal_uv, block.fs_hz, features), features.usable, own.start, own.stop)
-
+    median_uv: dict[int, Doubles] = {}  # what one step returns, the next is given
     for k, step in enumerate(block.steps):
+        for signal_uv in (step.before_uv, step.after_uv):
+            if id(signal_uv) not in median_uv:
+                levels_uv = st_levels(signal_uv, block.fs_hz, features)
+                median_uv[id(signal_uv)] = _medians(levels_uv, features.usable, own.start, own.stop)
         removed_uv[:, k] = _rms_difference(step.before_uv, step.after_uv, block.core.start, block.core.stop)
-        shift_uv[:, k] = median_level(step.after_uv) - median_level(step.before_uv)
+        shift_uv[:, k] = median_uv[id(step.after_uv)] - median_uv[id(step.before_uv)]
     return removed_uv, shift_uv
 
 
@@ -29,24 +33,24 @@ def audit_steps(block: Block, features: Features, own: slice) -> tuple[Doubles, 
 def _rms_difference(before_uv: Signal, after_uv: Signal, start: int, stop: int) -> Doubles:
     rms = np.empty(len(before_uv))
     for lead in range(len(rms)):
-        before, after = before_uv[lead, start:stop], after_uv[lead, start:stop]
         total, known = 0.0, 0
-        for i in range(len(before)):
-            difference = before[i] - after[i]
-            whole = difference == difference
-            total, known = total + (difference * difference if whole else np.float32(0)), known + whole
+        for first in range(start, stop, _CHUNK):
+            before, after = before_uv[lead, first : min(first + _CHUNK, stop)], after_uv[lead, first:]
+            squares, count = np.float32(0), np.float32(0)
+            for i in range(len(before)):
+                difference = before[i] - after[i]
+                whole = difference == difference
+                squares += difference * difference if whole else np.float32(0)
+                count += np.float32(whole)
+            total, known = total + squares, known + int(count)
         rms[lead] = np.sqrt(total / known)
     return rms
 
 
-@kernel
 def _medians(levels_uv: Floats, usable: Mask, start: int, stop: int) -> Doubles:
-    medians, chosen = np.full(len(levels_uv), np.nan), np.empty(stop - start + 1)
-    for lead in range(len(levels_uv)):
-        count = 0
-        for i in range(start, stop):
-            chosen[count] = levels_uv[lead, i]
-            count += usable[lead, i] and np.isfinite(levels_uv[lead, i])
-        if count:
-            medians[lead] = np.median(chosen[:count])
-    return medians
+    known = usable[:, start:stop] & np.isfinite(levels_uv[:, start:stop])
+    if not known.any():
+        return np.full(len(known), np.nan)
+    ordered = np.sort(np.where(known, levels_uv[:, start:stop], np.nan))  # NaN sorts last
+    count, leads = known.sum(axis=1), np.arange(len(known))
+    return (ordered[leads, (count - 1) // 2] + ordered[leads, count // 2].astype(np.float64)) / 2

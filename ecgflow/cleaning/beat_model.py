@@ -7,7 +7,7 @@ spans some 30 beats on a steady stretch and one or two at a sudden change.
 
 import numpy as np
 
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.compiled import bare_kernel, kernel
 from ecgflow.dsp.filters import add_scaled, dot, mean_around
 from ecgflow.dsp.running import running_quantile
 from ecgflow.model.arrays import Codes, Doubles, Floats, Indices
@@ -58,13 +58,13 @@ def model_lead(
 
     model = x.copy()
     total = np.empty(round((_P_WAVE_S + _LONGEST_TAIL_S) * fs_hz) + 2, np.float32)
-    steps = np.empty(len(total) + 1)
+    steps, terms = np.empty(len(total) + 1), np.empty((3, round(fs_hz)), np.float32)
     for i in range(n):
         if weight[i] > 0:
             reach = _reach(i, samples, shape, weight, st_uv, scatter[i], reach_s * fs_hz)
             own = model[borders[i] : min(borders[i + 1], borders[i] + len(total))]
             _average(own, x, i, reach, samples, borders, shape, weight, total, steps)
-            _fit_qrs(model, x, max(marks[0, i], borders[i]), min(marks[2, i] + 1, borders[i + 1]))
+            _fit_qrs(model, x, max(marks[0, i], borders[i]), min(marks[2, i] + 1, borders[i + 1]), terms)
     for i in range(1, n):
         _close_seam(model, x, borders[i], round(_SEAM_S * fs_hz))
     return model
@@ -82,7 +82,7 @@ def _scatter(st_uv: Doubles, weight: Doubles, shape: Indices) -> Doubles:
     return running_quantile(change, 10, 0.5)
 
 
-@kernel
+@bare_kernel
 def _reach(
     i: int, samples: Indices, shape: Indices, weight: Doubles, st_uv: Doubles, scatter: float, limit: float
 ) -> int:
@@ -103,7 +103,7 @@ def _reach(
     return _MOST_NEIGHBOURS
 
 
-@kernel
+@bare_kernel
 def _average(
     own: Floats,
     x: Floats,
@@ -117,38 +117,41 @@ def _average(
     steps: Doubles,
 ) -> None:
     """Each neighbour gives only its own stretch, so that no other beat's QRS gets into the mean."""
-    total[: len(own)] = 0
-    steps[: len(own) + 1] = 0
+    n = len(own)
+    for k in range(n):
+        total[k] = steps[k] = 0
     for j in range(max(i - reach, 0), min(i + reach + 1, len(samples))):
         if shape[j] == shape[i] and weight[j] > 0:
-            origin = borders[i] + samples[j] - samples[i]
-            first, stop = max(borders[j] - origin, 0), min(borders[j + 1] - origin, len(own))
+            origin, share = borders[i] + samples[j] - samples[i], np.float32(weight[j])
+            first, stop = max(borders[j] - origin, 0), min(borders[j + 1] - origin, n)
             if first < stop:
-                add_scaled(total[first:stop], x[origin + first :], weight[j])
-                steps[first] += weight[j]
-                steps[stop] -= weight[j]
+                add_scaled(total[first:stop], x[origin + first :], share)
+                steps[first] += share
+                steps[stop] -= share
     running = 0.0
-    for k in range(len(own)):
+    for k in range(n):
         running += steps[k]
         own[k] = running
-    for k in range(len(own)):
+    for k in range(n):
         own[k] = total[k] / own[k]
 
 
-@kernel
-def _fit_qrs(model: Floats, x: Floats, start: int, stop: int) -> None:
+@bare_kernel
+def _fit_qrs(model: Floats, x: Floats, start: int, stop: int, terms: Floats) -> None:
     """Give the mean QRS this beat's size, and its timing between two samples."""
-    if start < 1 or stop > len(x) - 1 or stop - start < 4:
+    if start < 1 or stop > len(x) - 1 or not 4 <= stop - start <= terms.shape[1]:
         return
     n = stop - start
-    terms = np.empty((3, n), np.float32)
-    wave, slope, rest, mean = terms[0], terms[1], terms[2], model[start - 1 :]
+    wave, slope, rest, mean = terms[0, :n], terms[1, :n], terms[2, :n], model[start - 1 :]
+    pace, offset = np.float32(1 / (n - 1)), np.float32(0)
     for k in range(n):
-        along = np.float32(k / (n - 1))
+        along = np.float32(np.int32(k)) * pace
         wave[k] = mean[k + 1] - mean[1] - along * (mean[n] - mean[1])
-        slope[k] = (mean[k + 2] - mean[k]) * min(np.float32(1), np.float32(4) * min(along, 1 - along))
+        slope[k] = (mean[k + 2] - mean[k]) * min(
+            np.float32(1), np.float32(4) * min(along, np.float32(1) - along)
+        )
         rest[k] = x[start + k] - mean[k + 1]
-    offset = np.float32(rest.mean())
+        offset += rest[k] / np.float32(n)
     for k in range(n):
         rest[k] -= offset
     grow = min(max(dot(rest, wave) / (dot(wave, wave) + 1), -0.5), 0.5)
@@ -157,7 +160,7 @@ def _fit_qrs(model: Floats, x: Floats, start: int, stop: int) -> None:
     add_scaled(model[start:stop], slope, slide)
 
 
-@kernel
+@bare_kernel
 def _close_seam(model: Floats, x: Floats, at: int, half: int) -> None:
     """Spread the step where two means meet."""
     if half < at < len(x) - half and model[at] != x[at] and model[at - 1] != x[at - 1]:

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgflow.cleaning.beat_model import beat_borders, model_lead
-from ecgflow.dsp.compiled import kernel
-from ecgflow.dsp.filters import dot
+from ecgflow.dsp.compiled import bare_kernel, kernel
+from ecgflow.dsp.filters import add_scaled, dot
 from ecgflow.dsp.running import running_mean, running_quantile
 from ecgflow.dsp.starlet import split_band
 from ecgflow.model.arrays import Doubles, Floats, Indices, Mask, Signal
@@ -93,7 +93,7 @@ def _add_shrunk_rest(
         rest, slower = slower, rest
 
 
-@kernel
+@bare_kernel
 def _variance(x: Floats) -> float:
     total = np.float32(0)
     for i in range(len(x)):
@@ -106,11 +106,7 @@ def _gains(band: Floats, zones: Indices, ectopic: Mask, natural: Doubles, in_qrs
     """For each beat, how much of the band to keep outside its QRS and inside it."""
     n = len(zones)
     outside, inside = np.empty(n), np.empty(n)
-    for i in range(n):
-        whole, qrs = band[zones[i, 0] : zones[i, 3]], band[zones[i, 1] : zones[i, 2]]
-        in_qrs = dot(qrs, qrs)
-        inside[i] = in_qrs / max(len(qrs), 1) + 1e-9
-        outside[i] = max(dot(whole, whole) - in_qrs, 0.0) / max(len(whole) - len(qrs), 1) + 1e-9
+    _powers(band, zones, outside, inside)
     ambient, ambient_inside = running_quantile(outside, 3, 0.4), running_mean(inside, 2)
     gains = np.empty((n, 2))
     for i in range(n):
@@ -124,15 +120,25 @@ def _gains(band: Floats, zones: Indices, ectopic: Mask, natural: Doubles, in_qrs
     return gains
 
 
-@kernel
+@bare_kernel
+def _powers(band: Floats, zones: Indices, outside: Doubles, inside: Doubles) -> None:
+    for i in range(len(zones)):
+        whole, qrs = band[zones[i, 0] : zones[i, 3]], band[zones[i, 1] : zones[i, 2]]
+        in_qrs = dot(qrs, qrs)
+        inside[i] = in_qrs / max(len(qrs), 1) + 1e-9
+        outside[i] = max(dot(whole, whole) - in_qrs, 0.0) / max(len(whole) - len(qrs), 1) + 1e-9
+
+
+@bare_kernel
 def _add_band(out: Floats, band: Floats, zones: Indices, gains: Doubles, ramp: int) -> None:
     """Add the band with each zone's gain, reached over `ramp` samples from the last zone's."""
-    last, pace = np.float32(gains[0, 0]), np.float32(1 / (ramp + 1))
+    last, pace = np.float32(gains[0, 1]), np.float32(1 / (ramp + 1))
     for i in range(len(zones)):
         for zone in range(3):
             gain = np.float32(gains[i, zone % 2])
             target, source = out[zones[i, zone] : zones[i, zone + 1]], band[zones[i, zone] :]
-            for k in range(len(target)):
-                along = min(np.float32(np.int32(k + 1)) * pace, np.float32(1))
-                target[k] += (last + (gain - last) * along) * source[k]
+            add_scaled(target, source, gain)
+            if gain != last:
+                for k in range(min(ramp, len(target))):
+                    target[k] += (last - gain) * np.float32(ramp - k) * pace * source[k]
             last = gain

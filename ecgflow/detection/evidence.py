@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgflow.dsp.compiled import kernel
-from ecgflow.dsp.filters import band_taps, convolve, gaussian_taps
+from ecgflow.dsp.compiled import bare_kernel, kernel
+from ecgflow.dsp.filters import band_taps, convolve, convolve_leads, gaussian_taps
 from ecgflow.dsp.running import quantile, running_mean, running_quantile
 from ecgflow.model.arrays import Doubles, Floats, Signal
 
@@ -41,41 +41,56 @@ class Evidence:
 
 
 def gather_evidence(signal_uv: Signal, fs_hz: float) -> Evidence:
-    low, high = band_taps(*_LOW_BAND, fs_hz), band_taps(*_HIGH_BAND, fs_hz)
-    return Evidence(*_combine(signal_uv, fs_hz, low, high, gaussian_taps(_ENVELOPE_SIGMA_S, fs_hz)))
+    n = signal_uv.shape[1]
+    strength, waves = np.zeros(n, np.float32), np.zeros(signal_uv.shape, np.float32)
+    total, noise = np.full(n // FRAME, 1e-9), np.zeros(n // FRAME)
+    smoothing = gaussian_taps(_ENVELOPE_SIGMA_S, fs_hz)
+    for band in (_LOW_BAND, _HIGH_BAND):
+        for lead, x in enumerate(convolve_leads(signal_uv, band_taps(*band, fs_hz))):
+            _vote(x, smoothing, fs_hz, strength, waves[lead], total, noise)
+    _divide(strength, total)
+    return Evidence(strength, noise / total, waves)
 
 
 @kernel
-def _combine(
-    signal_uv: Signal, fs_hz: float, low_taps: Floats, high_taps: Floats, smoothing: Floats
-) -> tuple[Floats, Doubles, Signal]:
-    n = signal_uv.shape[1]
-    frames = n // FRAME
-    strength, waves = np.zeros(n, np.float32), np.zeros(signal_uv.shape, np.float32)
-    total, noise = np.full(frames, 1e-9), np.zeros(frames)
-    scale, trust = np.empty(frames), np.empty(frames)
-    for lead in range(len(signal_uv)):
-        for taps in (low_taps, high_taps):
-            band = convolve(signal_uv[lead], taps)
-            envelope = _envelope(band, smoothing)
-            level, usual, between = _levels(envelope, fs_hz)
-            weight = np.zeros(frames)
-            for k in range(frames):
-                if between[k] > _DEAD_UV:
-                    ratio = (between[k] + _QUANTISATION_UV) / level[k]
-                    inverse = 1 / (ratio * ratio + 1 / _BEST_SNR**2)
-                    weight[k] = inverse * np.sqrt(inverse)
-                scale[k], trust[k] = 1 / usual[k], np.sqrt(weight[k] / usual[k])
-                total[k] += weight[k]
-                noise[k] += weight[k] * between[k] * scale[k]
-            _vote(strength, envelope, _spread(scale, n), _spread(weight, n))
-            _add_product(waves[lead], band, _spread(trust, n))
-    for k in range(frames):
-        noise[k] /= total[k]
-    divisor = _spread(total, n)
-    for i in range(n):
+def _vote(
+    band: Floats,
+    smoothing: Floats,
+    fs_hz: float,
+    strength: Floats,
+    wave: Floats,
+    total: Doubles,
+    noise: Doubles,
+) -> None:
+    """Add one band of one lead to the last four arguments, with its weight of the moment."""
+    envelope = _envelope(band, smoothing)
+    level, usual, between = _levels(envelope, fs_hz)
+    factors = np.empty((3, len(total)), np.float32)
+    for k in range(len(total)):
+        ratio = (between[k] + _QUANTISATION_UV) / level[k]
+        inverse = 1 / (ratio * ratio + 1 / _BEST_SNR**2)
+        weight, scale = inverse * np.sqrt(inverse) * (between[k] > _DEAD_UV), 1 / usual[k]
+        factors[0, k], factors[1, k], factors[2, k] = scale, weight, np.sqrt(weight * scale)
+        total[k] += weight
+        noise[k] += weight * between[k] * scale
+    spread = np.empty((3, len(band)), np.float32)
+    for row in range(3):
+        _spread(factors[row], spread[row])
+    scales, weights, trusts = spread[0], spread[1], spread[2]
+    for i in range(len(band)):
+        size = envelope[i] * scales[i]
+        # The small remaining slope keeps a peak on a saturated hump.
+        strength[i] += weights[i] * min(size, np.float32(_SATURATION) + np.float32(0.02) * size)
+    for i in range(len(band)):
+        wave[i] += trusts[i] * band[i]
+
+
+@kernel
+def _divide(strength: Floats, total: Doubles) -> None:
+    divisor = np.empty_like(strength)
+    _spread(total.astype(np.float32), divisor)
+    for i in range(len(strength)):
         strength[i] /= divisor[i]
-    return strength, noise, waves
 
 
 @kernel
@@ -97,8 +112,9 @@ def _levels(envelope: Floats, fs_hz: float) -> tuple[Doubles, Doubles, Doubles]:
     value, root, tops = np.empty(frames), np.empty(frames), np.zeros(coarse)
     for k in range(frames):
         value[k] = envelope[k * FRAME + FRAME // 2]
-        root[k] = np.sqrt(np.sqrt(value[k]))  # a mean of fourth roots all but ignores the QRS humps
         tops[k // FRAME] = max(tops[k // FRAME], value[k])
+    for k in range(frames):
+        root[k] = np.sqrt(np.sqrt(np.float32(value[k])))  # a mean of fourth roots all but ignores the QRS
 
     reach = round(_NOISE_REACH_S * fs_hz / FRAME)
     rough = running_mean(root, reach)
@@ -116,30 +132,14 @@ def _levels(envelope: Floats, fs_hz: float) -> tuple[Doubles, Doubles, Doubles]:
     return level, usual, running_mean(value, reach)
 
 
-@kernel
-def _spread(per_frame: Doubles, n: int) -> Floats:
+@bare_kernel
+def _spread(per_frame: Floats, out: Floats) -> None:
     """One value a sample, by straight lines: a step would make a false peak."""
-    out = np.empty(n, np.float32)
+    start = per_frame[0]
     for k in range(len(per_frame)):
-        start = np.float32(per_frame[max(k - 1, 0)])
-        step = (np.float32(per_frame[k]) - start) / np.float32(FRAME)
-        part = out[k * FRAME :]
+        step = (per_frame[k] - start) / np.float32(FRAME)
         for i in range(FRAME):
-            part[i] = start + step * np.float32(i + 1)
-    for i in range(len(per_frame) * FRAME, n):
-        out[i] = per_frame[-1]
-    return out
-
-
-@kernel
-def _vote(strength: Floats, envelope: Floats, scale: Floats, weight: Floats) -> None:
-    for i in range(len(strength)):
-        size = envelope[i] * scale[i]
-        # The small remaining slope keeps a peak on a saturated hump.
-        strength[i] += weight[i] * min(size, np.float32(_SATURATION) + np.float32(0.02) * size)
-
-
-@kernel
-def _add_product(total: Floats, a: Floats, b: Floats) -> None:
-    for i in range(len(total)):
-        total[i] += a[i] * b[i]
+            out[k * FRAME + i] = start + step * np.float32(i + 1)
+        start = per_frame[k]
+    for i in range(len(per_frame) * FRAME, len(out)):
+        out[i] = start

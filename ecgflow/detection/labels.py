@@ -11,7 +11,7 @@ from ecgflow.model.beats import Label
 _ON_TIME = -0.12  # log of interval over local mean
 _NARROW_S = 0.125
 _VENTRICULAR_RHYTHM = (0.2, 0.5)  # a dominant beat this wide (s) at this interval (s) is no sinus beat
-_SPIKE = (1.5, 25.0, 0.11)  # a spike that the recorder kept: abruptness, µV/ms, least QRS width (s)
+_SPIKE = (1.5, 25.0, 0.15)  # a spike that the recorder kept: abruptness, µV/ms, least QRS width (s)
 _BLUNTED_SPIKE = (35.0, 0.19)  # one that it filtered: the QRS starts steeply and is wider than any block
 _SAME_SHAPE, _SAME_MARK_S = 0.85, 0.007
 _UNRECOGNISABLE = 0.5

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.compiled import bare_kernel, kernel
 from ecgflow.dsp.filters import excerpt
 from ecgflow.dsp.running import running_quantile
 from ecgflow.model.arrays import Codes, Doubles, Floats, Indices, Signal
@@ -83,7 +83,7 @@ def _partners(samples: Indices, shape: Indices, reach: float) -> Indices:
     return partners
 
 
-@kernel
+@bare_kernel
 def _scatter(x: Floats, one: int, other: int, offsets: Indices) -> float:
     n, last = len(offsets), len(x) - 1
     t = tt = d = dd = td = 0.0
@@ -122,7 +122,7 @@ def beat_quality(signal_uv: Signal, fs_hz: float, samples: Indices, noise_uv: Fl
     return quality
 
 
-@kernel
+@bare_kernel
 def _range(x: Floats) -> tuple[float, float, float]:
     low, high, total = x[0], x[0], np.float32(0)
     for value in x:
@@ -130,7 +130,7 @@ def _range(x: Floats) -> tuple[float, float, float]:
     return float(low), float(high), total / len(x)
 
 
-@kernel
+@bare_kernel
 def _rails(lows: Doubles, highs: Doubles, means: Doubles) -> tuple[float, float]:
     """The lowest and highest values that a recorder may have stopped at; NaN for neither."""
     floor, ceiling, total, count = np.inf, -np.inf, 0.0, 0
@@ -146,7 +146,7 @@ def _rails(lows: Doubles, highs: Doubles, means: Doubles) -> tuple[float, float]
     return floor if mean - floor > _RAIL_UV else np.nan, ceiling if ceiling - mean > _RAIL_UV else np.nan
 
 
-@kernel
+@bare_kernel
 def _longest_run(x: Floats, value: float) -> int:
     longest = run = 0
     for sample in x:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.compiled import bare_kernel, kernel
 from ecgflow.dsp.filters import add_scaled, dot, excerpt
 from ecgflow.dsp.running import quantile, running_quantile, vertex
 from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
@@ -52,8 +52,9 @@ def group_shapes(smooth_uv: Signal, fs_hz: float, samples: Indices) -> tuple[Ind
         shape[i] = numbers[best]
         share = np.float32(1 / min(counts[best], _MEMORY_BEATS))
         for lead in range(n_leads):
-            add_scaled(templates[best, lead], templates[best, lead].copy(), -share)
-            add_scaled(templates[best, lead], snippets[i, lead, step:], share)
+            template, x = templates[best, lead], snippets[i, lead, step:]
+            for k in range(width):
+                template[k] += share * (x[k] - template[k])
     return shape, trust
 
 
@@ -97,7 +98,7 @@ def _noise_and_trust(
     return noise, trust
 
 
-@kernel
+@bare_kernel
 def _least_change(snippets: Floats, i: int, lead: int) -> float:
     """Against three beats on each side, so that bigeminy and trigeminy do not pass for noise."""
     own, least = snippets[i, lead], np.inf
@@ -110,7 +111,7 @@ def _least_change(snippets: Floats, i: int, lead: int) -> float:
     return least if np.isfinite(least) else 0.0
 
 
-@kernel
+@bare_kernel
 def _misfit(snippet: Floats, template: Floats, noise: Doubles, trust: Doubles, step: int) -> float:
     """The power of the difference that noise does not explain, over the power of the two."""
     early = centre = late = power = allowed = 0.0
@@ -128,7 +129,7 @@ def _misfit(snippet: Floats, template: Floats, noise: Doubles, trust: Doubles, s
     return max(power - 2 * common - allowed, 0.0) / (power / 2 + 1e-12)
 
 
-@kernel
+@bare_kernel
 def _weakest(counts: Indices, numbers: Indices) -> int:
     """The oldest of the smallest groups, which makes room for a new one."""
     weakest = 0

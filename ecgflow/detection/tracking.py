@@ -8,7 +8,7 @@ much in noise. Each peak looks back over 3 s only, so the time is linear in any 
 import numpy as np
 
 from ecgflow.detection.evidence import FRAME
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.compiled import bare_kernel, kernel
 from ecgflow.dsp.running import running_quantile
 from ecgflow.model.arrays import Doubles, Floats, Indices
 
@@ -20,6 +20,7 @@ _GAIN = 3.0  # score for each e-fold above the threshold, and the most that a pe
 _RHYTHM_COST, _RHYTHM_COST_IN_NOISE = 0.35, 3.0
 _WAVE_RATIO = 0.5  # a peak this much smaller than a close neighbour may be its T or P wave
 _T_WAVE_S, _P_WAVE_S = 0.42, 0.32
+_UNLIKE_T_WAVE, _USUAL_SIZE = 2.2, 1.2  # after a usual beat, a peak so much above its T wave is a beat
 _SHORTEST_USUAL_S = 0.27  # 220 bpm
 
 
@@ -40,34 +41,38 @@ def track_beats(strength: Floats, noise: Doubles, fs_hz: float, threshold: float
         score[i] = _GAIN * min(np.log(size[i] / bar), 1.0)
         stiffness[i] = _RHYTHM_COST + _RHYTHM_COST_IN_NOISE * level
 
-    chosen = _best_path(time_s, size, score, np.ones(n), np.zeros(n))
+    chosen = _best_path(time_s, size, score, np.ones(n), np.zeros(n), np.ones(n))
     for _ in range(2):
         if len(chosen) > 2:
-            chosen = _best_path(time_s, size, score, _expected_intervals(time_s, chosen), stiffness)
+            expected_s, echo = _habits(time_s, size, chosen)
+            chosen = _best_path(time_s, size, score, expected_s, stiffness, echo)
     for i in range(len(chosen)):
         chosen[i] = peaks[chosen[i]]
     return chosen
 
 
 @kernel
-def _expected_intervals(time_s: Doubles, chosen: Indices) -> Doubles:
-    """At each peak, the median of the 15 nearest intervals between the `chosen` ones."""
-    intervals = np.empty(len(chosen) - 1)
+def _habits(time_s: Doubles, size: Doubles, chosen: Indices) -> tuple[Doubles, Doubles]:
+    """At each peak, from the 15 nearest `chosen` ones: their usual interval, and how large a T wave is."""
+    intervals, echoes = np.empty(len(chosen) - 1), np.zeros(len(chosen) - 1)
     for k in range(len(intervals)):
         intervals[k] = time_s[chosen[k + 1]] - time_s[chosen[k]]
-    usual = running_quantile(intervals, 7, 0.5)
-    expected = np.empty(len(time_s))
+        for i in range(chosen[k] + 1, chosen[k + 1]):
+            if time_s[i] - time_s[chosen[k]] < _T_WAVE_S:
+                echoes[k] = max(echoes[k], size[i])
+    intervals, echoes = running_quantile(intervals, 7, 0.5), running_quantile(echoes, 7, 0.8)
+    expected_s, echo = np.empty(len(time_s)), np.empty(len(time_s))
     k = 0
     for i in range(len(time_s)):
-        if k < len(usual) - 1 and i > chosen[k + 1]:
+        if k < len(intervals) - 1 and i > chosen[k + 1]:
             k += 1
-        expected[i] = usual[k]
-    return expected
+        expected_s[i], echo[i] = intervals[k], echoes[k]
+    return expected_s, echo
 
 
 @kernel
 def _best_path(
-    time_s: Doubles, size: Doubles, score: Doubles, expected_s: Doubles, stiffness: Doubles
+    time_s: Doubles, size: Doubles, score: Doubles, expected_s: Doubles, stiffness: Doubles, echo: Doubles
 ) -> Indices:
     n = len(time_s)
     best, previous = np.zeros(n), np.full(n, -1)
@@ -83,7 +88,8 @@ def _best_path(
             interval = time_s[i] - time_s[j]
             if interval >= _REFRACTORY_S and best[j] > total:
                 surprise = 6 * abs(interval - expected_s[i]) / (interval + expected_s[i])
-                cost = stiffness[i] * min(surprise, 1.0) + _closeness_cost(interval, size[j], size[i])
+                cost = stiffness[i] * min(surprise, 1.0)
+                cost += _closeness_cost(interval, size[j], size[i], echo[i])
                 if best[j] - cost > total:
                     total, previous[i] = best[j] - cost, j
         best[i] = total + score[i]
@@ -98,11 +104,12 @@ def _best_path(
     return path[first:].copy()
 
 
-@kernel
-def _closeness_cost(interval_s: float, earlier: float, later: float) -> float:
+@bare_kernel
+def _closeness_cost(interval_s: float, earlier: float, later: float, echo: float) -> float:
     """How much two close peaks look like the waves of one beat."""
     cost = 30 * max(_SHORTEST_USUAL_S - interval_s, 0.0)
     ratio = min(earlier, later) / max(earlier, later)
-    if ratio < _WAVE_RATIO and interval_s < (_T_WAVE_S if later < earlier else _P_WAVE_S):
+    ectopic = interval_s > _P_WAVE_S and later > _UNLIKE_T_WAVE * echo and earlier < _USUAL_SIZE
+    if ratio < _WAVE_RATIO and interval_s < (_T_WAVE_S if later < earlier else _P_WAVE_S) and not ectopic:
         cost += 1 + _GAIN * (1 - ratio / _WAVE_RATIO)
     return cost

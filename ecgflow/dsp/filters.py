@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.compiled import bare_kernel, kernel
 from ecgflow.model.arrays import Floats, Signal
 
 _CHUNK = 2048  # samples that stay in the first-level cache while every tap passes over them
@@ -31,7 +31,7 @@ def convolve_leads(signal: Signal, taps: Floats) -> Signal:
     return out
 
 
-@kernel
+@bare_kernel
 def correlate(out: Floats, x: Floats, taps: Floats) -> None:
     """out[i] = sum of taps[k] * x[i + k]. Four taps a pass save most of the stores."""
     for i in range(len(out)):
@@ -55,7 +55,7 @@ def excerpt(x: Floats, start: int, spare: Floats) -> Floats:
     return spare
 
 
-@kernel
+@bare_kernel
 def add_scaled(total: Floats, x: Floats, scale: float) -> None:
     """total += scale * x, over the length of `total`."""
     factor = np.float32(scale)
@@ -63,7 +63,7 @@ def add_scaled(total: Floats, x: Floats, scale: float) -> None:
         total[i] += factor * x[i]
 
 
-@kernel
+@bare_kernel
 def dot(a: Floats, b: Floats) -> float:
     """The inner product over the length of `a`."""
     total = np.float32(0)
@@ -72,7 +72,7 @@ def dot(a: Floats, b: Floats) -> float:
     return float(total)
 
 
-@kernel
+@bare_kernel
 def mean_around(x: Floats, centre: int, half: int) -> float:
     """The mean of the samples within `half` of `centre`, end values held."""
     total = 0.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.compiled import bare_kernel, kernel
 from ecgflow.model.arrays import Doubles
 
 
@@ -29,16 +29,21 @@ def running_quantile(x: Doubles, half: int, share: float) -> Doubles:
 @kernel
 def quantile(x: Doubles, share: float) -> float:
     """As `numpy.nanquantile`, for up to some hundred values."""
-    ordered = np.empty(len(x))
+    return quantile_in_place(x.copy(), share)
+
+
+@bare_kernel
+def quantile_in_place(x: Doubles, share: float) -> float:
+    """`quantile`, which spoils `x`."""
     count = 0
-    for value in x:
-        if not np.isnan(value):
-            _insert(ordered, count, value)
+    for i in range(len(x)):
+        if not np.isnan(x[i]):
+            _insert(x, count, x[i])
             count += 1
-    return _pick(ordered, count, share) if count else np.nan
+    return _pick(x, count, share) if count else np.nan
 
 
-@kernel
+@bare_kernel
 def _insert(ordered: Doubles, count: int, value: float) -> None:
     while count > 0 and ordered[count - 1] > value:
         ordered[count] = ordered[count - 1]
@@ -46,7 +51,7 @@ def _insert(ordered: Doubles, count: int, value: float) -> None:
     ordered[count] = value
 
 
-@kernel
+@bare_kernel
 def _pick(ordered: Doubles, count: int, share: float) -> float:
     rank = share * (count - 1)
     low = int(rank)
@@ -57,16 +62,22 @@ def _pick(ordered: Doubles, count: int, share: float) -> float:
 def running_mean(x: Doubles, half: int) -> Doubles:
     """The mean of the values within `half`; fewer of them at the ends."""
     sums = np.zeros(len(x) + 1)
+    total = 0.0
     for i in range(len(x)):
-        sums[i + 1] = sums[i] + x[i]
-    out = np.empty(len(x))
-    for i in range(len(x)):
-        low, high = max(i - half, 0), min(i + half + 1, len(x))
-        out[i] = (sums[high] - sums[low]) / (high - low)
+        total += x[i]
+        sums[i + 1] = total
+    out, edge = np.empty(len(x)), min(half, len(x))
+    inner, ahead = out[edge : max(len(x) - half, edge)], sums[2 * half + 1 :]
+    for i in range(len(inner)):
+        inner[i] = (ahead[i] - sums[i]) / (2 * half + 1)
+    for k in range(edge):
+        for i in (k, len(x) - 1 - k):
+            low, high = max(i - half, 0), min(i + half + 1, len(x))
+            out[i] = (sums[high] - sums[low]) / (high - low)
     return out
 
 
-@kernel
+@bare_kernel
 def value_at(x: Doubles, position: float) -> float:
     """`x` between its samples, by a straight line; its end values beyond its ends."""
     position = min(max(position, 0.0), len(x) - 1.0)
@@ -74,7 +85,7 @@ def value_at(x: Doubles, position: float) -> float:
     return x[low] + (position - low) * (x[min(low + 1, len(x) - 1)] - x[low])
 
 
-@kernel
+@bare_kernel
 def vertex(before: float, at: float, after: float) -> float:
     """How far from the middle one of three samples the parabola through them peaks, within one sample."""
     curvature = before - 2 * at + after

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.model.arrays import Floats
 
 
-@kernel
+@bare_kernel
 def split_band(x: Floats, level: int, slower: Floats) -> None:
     """Leave in `x` its fastest octave, and put the rest in `slower`. `level` octaves are gone already."""
     n, hole = len(x), 1 << level

@@ -7,7 +7,7 @@ import numpy as np
 from ecgflow.detection.bounds import qrs_bounds
 from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.filters import add_scaled, convolve_leads, decimate, decimation_for, excerpt, gaussian_taps
-from ecgflow.dsp.running import quantile, running_quantile
+from ecgflow.dsp.running import quantile_in_place, running_quantile
 from ecgflow.features.isoelectric import isoelectric_point
 from ecgflow.features.slow_waves import p_wave, t_wave
 from ecgflow.model.arrays import Codes, Doubles, Floats, Indices, Signal
@@ -18,10 +18,11 @@ from ecgflow.model.settings import setting
 
 _WORKING_HZ = 200.0
 _BEFORE_S, _AFTER_S = 0.42, 0.8
-_SLOW_SIGMA_S = 0.012
+_SLOW_SIGMA_S = 0.01
 _NEAR_S = 7.0
+_STRIDE, _STEADY_SHARE = 4, 0.15  # in steady rhythm, neighbouring means are so alike that one in four will do
 _NOISE_FLOOR_UV = 20.0  # quieter leads weigh the same
-_NEXT_P_S, _NEXT_P_SHARE = 0.16, 0.25
+_NEXT_P_S, _NEXT_P_SHARE = 0.14, 0.25
 
 _P_ONSET, _P_END, _ISOELECTRIC, _QRS_ONSET, _J_POINT, _T_ONSET, _T_PEAK, _T_END = range(8)
 
@@ -64,7 +65,16 @@ def _delineate(
     for i in range(1, n):
         rr[i] = marks[i] - marks[i - 1]
     usual_rr = running_quantile(rr, 4, 0.5)
+    held = 0
     for i in range(n):
+        alike = i > 0 and shape[i] == shape[i - 1] and rr[i] < _NEAR_S * fs_hz
+        steady = alike and abs(rr[i + 1] - rr[i]) < _STEADY_SHARE * rr[i]
+        # Chosen by position, which blocks keep to a multiple of this, and so wherever a block starts.
+        held = held + 1 if steady and held + 1 < _STRIDE and marks[i] % _STRIDE else 0
+        if held:
+            for boundary in range(len(offsets)):
+                offsets[boundary, i] = offsets[boundary, i - 1]
+            continue
         usual = min(usual_rr[i], 1.5 * fs_hz) if n > 1 else fs_hz
         following = rr[i + 1] if i + 1 < n else usual
         beat = np.zeros(
@@ -150,15 +160,19 @@ def _delineate_beat(
 def _steady(offsets: Doubles, samples: Indices, shape: Indices, median_of: int, near: float) -> Doubles:
     """The median over like neighbours; NaN where most of them lack the wave."""
     steady, values = np.full(offsets.shape, np.nan), np.empty(2 * median_of + 1)
+    members = np.empty(len(values), np.int64)
     for i in range(len(samples)):
+        alike = 0
+        for j in range(max(i - median_of, 0), min(i + median_of + 1, len(samples))):
+            members[alike] = j
+            alike += shape[j] == shape[i] and abs(samples[j] - samples[i]) < near
         for boundary in range(len(offsets)):
-            count, alike = 0, 0
-            for j in range(max(i - median_of, 0), min(i + median_of + 1, len(samples))):
-                if shape[j] == shape[i] and abs(samples[j] - samples[i]) < near:
-                    values[count] = offsets[boundary, j]
-                    count, alike = count + (not np.isnan(values[count])), alike + 1
-            if 2 * count > alike:
-                steady[boundary, i] = quantile(values[:count], 0.5)
+            known = 0
+            for k in range(alike):
+                values[k] = offsets[boundary, members[k]]
+                known += not np.isnan(values[k])
+            if 2 * known > alike:
+                steady[boundary, i] = quantile_in_place(values[:alike], 0.5)
     return steady
 
 

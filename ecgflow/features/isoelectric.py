@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.model.arrays import Doubles, Signal
 
 LEVEL_HALF_S = 0.008
@@ -12,7 +12,7 @@ _NEAREST_S, _FURTHEST_S = 0.01, 0.04  # before the QRS onset; further back is th
 _PULL_UV_PER_S = 400.0  # of two flat places, the one nearer the QRS
 
 
-@kernel
+@bare_kernel
 def isoelectric_point(beat_uv: Signal, weights: Doubles, fs_hz: float, onset: int) -> int:
     half = max(round(LEVEL_HALF_S * fs_hz), 1)
     best, least = onset - half, np.inf

@@ -2,15 +2,20 @@
 
 import numpy as np
 
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.compiled import bare_kernel, kernel
+from ecgflow.dsp.filters import add_scaled
 from ecgflow.model.arrays import Doubles, Floats, Signal
 
-_USUAL_QT_S, _QT_EXPONENT = 0.39, 0.4  # the T wave's last steep slope comes about here, at 60 bpm
-_QT_SPREAD_S = 0.08
-_LONGEST_QT_S = 0.55  # from the mark, at 60 bpm
-_WIDE_QRS_S = 0.11
-_LATER_SLOPE, _LATER_S = 0.35, 0.2  # a later slope this strong and near is still the T wave's
-_T_END_SHARE = 0.2
+# Fitted to the cardiologists' marks in the QT and Lobachevsky databases. Times are at 60 bpm.
+_USUAL_QT_S, _QT_EXPONENT, _QT_SPREAD_S = 0.38, 0.3, 0.26  # where the T wave's last slope is expected
+_USUAL_LIMIT_S, _LONGEST_S = 0.53, 0.72  # beyond the first lies the U wave...
+_LONG_QT = 2.0  # ...unless a slope there scores this many times higher
+_LATER_SLOPE, _LATER_S = 0.2, 0.17  # a later slope this strong and near is still the T wave's
+_T_END_SHARE, _OVERRUN_S = 0.135, 0.03
+_CORNER_SHARE, _CORNER_S = 0.34, 0.15
+_T_END_OFFSET_S = -0.006
+_EVENING, _EVENING_FLOOR_UV = 0.35, 50.0  # a lead with a small T wave still has a say
+_OUTWARD = 0.4  # a slope that leads away from the baseline scores this share of one that returns
 _T_ONSET_SHARE = 0.3
 _SMALLEST_T_UV, _SMALLEST_P_UV = 10.0, 20.0
 _P_WINDOW_S = (0.32, 0.03)  # before the QRS onset
@@ -23,30 +28,36 @@ def t_wave(
     beat_uv: Signal, weights: Doubles, fs_hz: float, onset: int, j_point: int, stop: int, rr_s: float
 ) -> tuple[float, float, float]:
     """Onset, peak and end, before `stop`; NaN for a flat one. `beat_uv` is smoothed and levelled at PQ."""
-    widening = max(j_point - onset - _WIDE_QRS_S * fs_hz, 0.0)
-    expected = onset + widening + _USUAL_QT_S * rr_s**_QT_EXPONENT * fs_hz
-    first = j_point + max(round(0.04 * np.sqrt(rr_s) * fs_hz), 1)
-    last = min(round(onset + widening + _LONGEST_QT_S * np.sqrt(rr_s) * fs_hz), stop, beat_uv.shape[1] - 3)
+    root = np.sqrt(rr_s) * fs_hz
+    first = j_point + max(round(0.04 * root), 1)
+    furthest = min(onset + int(_LONGEST_S * root), stop, beat_uv.shape[1] - 3)
+    last = min(onset + int(_USUAL_LIMIT_S * root), furthest)
     if last - first < 3:
         return np.nan, np.nan, np.nan
+    weights = _evened(beat_uv, weights, first, last)
     speed, size, homing = _motion(beat_uv, weights)
 
-    score, steepest = np.zeros(last + 1), first
-    for t in range(first, last + 1):
+    expected = onset + _USUAL_QT_S * rr_s**_QT_EXPONENT * fs_hz
+    score = np.zeros(furthest + 1)
+    for t in range(first, furthest + 1):
         if speed[t - 1] <= speed[t] > speed[t + 1]:
-            score[t] = speed[t] * homing[t] / (1 + ((t - expected) / (_QT_SPREAD_S * fs_hz)) ** 2)
-            if score[t] > score[steepest]:
-                steepest = t
-    strongest = score[steepest]
-    for t in range(steepest + 1, min(last + 1, steepest + round(_LATER_S * fs_hz))):
-        if score[t] > _LATER_SLOPE * strongest:
+            returning = (1 + _OUTWARD + (1 - _OUTWARD) * homing[t]) / 2
+            score[t] = speed[t] * returning / (1 + ((t - expected) / (_QT_SPREAD_S * fs_hz)) ** 2)
+    prolonged = _long_qt(score, homing, size, first, last)
+    last = furthest if prolonged else last
+    strongest = steepest = first + np.argmax(score[first : last + 1])
+    for t in range(strongest + 1, min(last + 1, strongest + round(_LATER_S * fs_hz))):
+        if score[t] > _LATER_SLOPE * score[strongest]:
             steepest = t
-    if strongest == 0:
+    if score[strongest] == 0:
         steepest = min(max(round(expected), first + 1), last)
 
-    end = _fades(
-        beat_uv, weights, speed, steepest, min(last + round(0.03 * fs_hz), len(speed) - 2), _T_END_SHARE
-    )
+    limit = min(last + round(_OVERRUN_S * fs_hz), len(speed) - 2)
+    end = _fades(beat_uv, weights, steepest, limit, _T_END_SHARE)
+    end += _CORNER_SHARE * (_corner(beat_uv, weights, steepest, limit, round(_CORNER_S * fs_hz)) - end)
+    end += _T_END_OFFSET_S * fs_hz
+    if prolonged:  # where the T wave ends and the U wave starts is then a matter of opinion
+        end = np.nan
     peak = first + np.argmax(size[first : steepest + 1])
     while peak < steepest and peak == first and size[first + 1] <= size[first]:
         first = peak = first + 1 + np.argmax(size[first + 1 : steepest + 1])
@@ -56,8 +67,51 @@ def t_wave(
 
 
 @kernel
+def _evened(beat_uv: Signal, weights: Doubles, first: int, last: int) -> Doubles:
+    evened = np.empty(len(weights))
+    for lead in range(len(weights)):
+        low = high = beat_uv[lead, first]
+        for t in range(first, last, 2):
+            low, high = min(low, beat_uv[lead, t]), max(high, beat_uv[lead, t])
+        evened[lead] = weights[lead] / (high - low + _EVENING_FLOOR_UV) ** _EVENING
+    total = evened.sum()
+    for lead in range(len(weights)):
+        evened[lead] /= total
+    return evened
+
+
+@bare_kernel
+def _long_qt(score: Doubles, homing: Floats, size: Floats, first: int, last: int) -> bool:
+    """Whether the T wave returns to the baseline only after `last`."""
+    returning, top = 0.0, 0.0
+    for t in range(first, last + 1):
+        returning, top = max(returning, score[t] if homing[t] > 0 else 0.0), max(top, size[t])
+    for t in range(last + 1, len(score)):
+        if homing[t] > 0 and score[t] > _LONG_QT * returning and size[t] > top / 3:
+            return True
+    return False
+
+
+@kernel
+def _corner(beat_uv: Signal, weights: Doubles, steepest: int, limit: int, width: int) -> int:
+    """Where the area between the last `width` samples and the present level is largest, as in Zhang 2006."""
+    first, stop = max(steepest - width, 0), min(limit, steepest + width) + 1
+    along = np.zeros(stop - first, np.float32)
+    for lead in range(len(beat_uv)):
+        motion = beat_uv[lead, steepest + 1] - beat_uv[lead, steepest - 1]
+        add_scaled(along, beat_uv[lead, first:], weights[lead] * motion)
+    width = steepest - first
+    corner, largest, behind = steepest, -np.inf, along[:width].sum()
+    for k in range(width, len(along)):
+        if width * along[k] - behind > largest:
+            corner, largest = first + k, width * along[k] - behind
+        behind += along[k] - along[k - width]
+    return corner
+
+
+@kernel
 def _motion(beat_uv: Signal, weights: Doubles) -> tuple[Floats, Floats, Floats]:
-    """The heart vector's speed, its length, and how straight it heads for the origin (0 to 1)."""
+    """The heart vector's speed, its length, and how straight it heads for the origin (-1 to 1)."""
     n = beat_uv.shape[1]
     speed, size, homing = np.zeros(n, np.float32), np.zeros(n, np.float32), np.zeros(n, np.float32)
     for lead in range(len(beat_uv)):
@@ -69,31 +123,29 @@ def _motion(beat_uv: Signal, weights: Doubles) -> tuple[Floats, Floats, Floats]:
             homing[t + 1] -= weight * slope * x[t + 1]
     for t in range(n):
         speed[t], size[t] = np.sqrt(speed[t]), np.sqrt(size[t])
-        homing[t] = np.float32(0.55) + np.float32(0.45) * homing[t] / (speed[t] * size[t] + np.float32(1e-9))
+        homing[t] /= speed[t] * size[t] + np.float32(1e-9)
     return speed, size, homing
 
 
-@kernel
-def _fades(
-    beat_uv: Signal, weights: Doubles, speed: Floats, steepest: int, limit: int, share: float
-) -> float:
-    """Going from `steepest` to `limit`, where its motion has fallen to `share`, or picks up again."""
-    step, before = (1 if limit > steepest else -1), 1.0
-    for t in range(steepest + step, limit, step):
+@bare_kernel
+def _fades(beat_uv: Signal, weights: Doubles, steepest: int, limit: int, share: float) -> float:
+    """Going from `steepest` to `limit`, where the motion in its direction has fallen to `share`."""
+    step, full, before = (1 if limit > steepest else -1), 1e-12, 1.0
+    for t in range(steepest, limit, step):
         along = 0.0
         for lead in range(len(beat_uv)):
             motion = beat_uv[lead, steepest + 1] - beat_uv[lead, steepest - 1]
             along += weights[lead] * motion * (beat_uv[lead, t + 1] - beat_uv[lead, t - 1])
-        along /= speed[steepest] ** 2 + 1e-12
-        if along < share:
-            return t - step * (share - along) / (before - along)
-        if speed[t] < 0.6 * speed[steepest] and speed[t + step] > speed[t]:
-            return t
-        before = along
+        if t == steepest:
+            full += along
+        elif along / full < share:
+            return t - step * (share - along / full) / (before - along / full)
+        else:
+            before = along / full
     return limit
 
 
-@kernel
+@bare_kernel
 def _knee(beat_uv: Signal, weights: Doubles, start: int, peak: int) -> float:
     """Where the ST segment sags furthest from its chord to the T peak."""
     knee, deepest = start + _T_ONSET_SHARE * (peak - start), 0.0
@@ -133,5 +185,5 @@ def p_wave(beat_uv: Signal, weights: Doubles, fs_hz: float, onset: int, earliest
     speed, _, _ = _motion(beat_uv, weights)
     left, right = max(peak - half, first), min(peak + half, last)
     rising, falling = left + np.argmax(speed[left:peak]), peak + np.argmax(speed[peak:right])
-    start = _fades(beat_uv, weights, speed, rising, max(rising - half, first), _P_EDGE_SHARE)
-    return start, _fades(beat_uv, weights, speed, falling, min(falling + half, last), _P_EDGE_SHARE)
+    start = _fades(beat_uv, weights, rising, max(rising - half, first), _P_EDGE_SHARE)
+    return start, _fades(beat_uv, weights, falling, min(falling + half, last), _P_EDGE_SHARE)

@@ -48,7 +48,7 @@ def _level_steps(level_uv: Doubles, turned: Mask) -> Mask:
     shifts = np.zeros(level_uv.shape, np.bool_)
     for lead in range(len(level_uv)):
         smooth, free_from = running_quantile(level_uv[lead], _SMOOTHING, 0.5), 0
-        for k in range(_NEAR, len(turned) - _NEAR):
+        for k in range(_FAR, len(turned) - _FAR):  # nearer an end, it is not known whether the level stays
             step, further = _across(smooth, k)
             if k < free_from or abs(step) < _SMALLEST_STEP_UV or not turned[k - 1 : k + 2].any():
                 continue

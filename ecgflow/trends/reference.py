@@ -10,6 +10,7 @@ from ecgflow.model.arrays import Doubles, Mask
 _FIRST = 3
 _STRIDE = 30
 _RESTING_REACH = 360  # two hours in all: four times the longest episode that must not drag the reference
+_POSTURE_REACH = 720  # a posture held for over two hours becomes the usual one
 _DRIFT_REACH = 150
 _EPISODE_FOOT = 9
 
@@ -32,7 +33,9 @@ def reference_level(level_uv: Doubles, shifts: Mask, tracking: bool) -> tuple[Do
     if not tracking:
         return np.full(len(level_uv), quantile(level_uv[np.isfinite(level_uv)][:_FIRST], 0.5)), steps_uv
     if len(starts):
-        steps_uv -= running_quantile(steps_uv, _RESTING_REACH, 0.5)
+        reach = min(_POSTURE_REACH, len(steps_uv) // 2)  # near an end, the window stays whole
+        centres = np.arange(len(steps_uv)).clip(reach, max(len(steps_uv) - 1 - reach, reach))
+        steps_uv -= running_quantile(steps_uv, reach, 0.5)[centres]
     return resting_uv - steps_uv, steps_uv
 
 

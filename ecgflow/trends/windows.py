@@ -18,7 +18,7 @@ _LONGEST_BEAT_S = 3.0
 _FLAT_UV = 40.0
 
 # Fitted so that 68 % of errors lie within one uncertainty; see docs/accuracy.md.
-_NOISE_TO_LEVEL, _UNCERTAINTY_FLOOR_UV = 1.6, 2.5
+_NOISE_TO_LEVEL, _UNCERTAINTY_FLOOR_UV = 1.9, 2.2
 
 
 @dataclass(frozen=True, eq=False)
