@@ -28,7 +28,7 @@ def decompose(
 
     The rows add up to `x`. There are fewer than `max_imfs` IMFs when the residue runs out of extrema:
     a flat line has none. Envelopes are not-a-knot cubic splines, mirrored at the ends. The engines
-    agree to rounding.
+    agree to rounding, except now and then in the last IMF.
 
     A float32 signal is sifted in float32, which is faster and enough for the first few IMFs. Pass
     float64 for the slow ones, in which float32's rounding would make extrema of its own.

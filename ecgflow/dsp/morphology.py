@@ -34,32 +34,21 @@ def _histogram(values: Floats, scale: float) -> Indices:
 
 def dilate(mask: Mask, rows: int, columns: int) -> Mask:
     """Grow the set pixels by `rows` up and down and by `columns` left and right."""
-    return _grow(mask.view(np.uint8), rows, columns).view(np.bool_)
+    height, width = mask.shape
+    stride = width + 2 * columns
+    padded = np.zeros((height + 2 * rows + 1, stride), np.bool_)
+    padded[rows : rows + height, columns : columns + width] = mask
+    flat = padded.ravel()
+    for reach, pixel in ((rows, stride), (columns, 1)):
+        covered = 1
+        while step := min(covered, 2 * reach + 1 - covered):  # each pass doubles the width that is covered
+            flat, covered = flat[: -step * pixel] | flat[step * pixel :], covered + step
+    return flat[: height * stride].reshape(height, stride)[:, :width]
 
 
 def erode(mask: Mask, rows: int, columns: int) -> Mask:
     """Shrink the set pixels likewise. The image's border does not eat into them."""
     return ~dilate(~mask, rows, columns)
-
-
-@kernel
-def _grow(mask: np.ndarray, rows: int, columns: int) -> np.ndarray:
-    height, width = mask.shape
-    out, line = np.zeros((height, width), np.uint8), np.zeros(width + 2 * columns, np.uint8)
-    inner = line[columns : columns + width]
-    for row in range(height):
-        for i in range(width):
-            inner[i] = 0
-        for near in range(max(row - rows, 0), min(row + rows + 1, height)):
-            source = mask[near]
-            for i in range(width):
-                inner[i] |= source[i]
-        target = out[row]
-        for shift in range(2 * columns + 1):
-            shifted = line[shift:]
-            for i in range(width):
-                target[i] |= shifted[i]
-    return out
 
 
 def largest_region(mask: Mask) -> Mask:

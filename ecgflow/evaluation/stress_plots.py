@@ -32,7 +32,10 @@ def plot_measure(table: pa.Table, measure: str, methods: Sequence[str], noises: 
         for k, method in enumerate(methods):
             means = [mean_of(table, measure, method=method, noise=noise, input_snr_db=db) for db in snrs_db]
             colour = colormaps["tab20"]((2 * k + k // 10) % 20)  # the ten strong shades first
-            panel.plot(snrs_db, means, marker=_MARKERS[k % len(_MARKERS)], ms=4, color=colour, label=method)
+            marker, first_on_top = _MARKERS[k % len(_MARKERS)], 2 + 1 / (k + 1)
+            panel.plot(snrs_db, means, marker=marker, ms=4, color=colour, label=method, zorder=first_on_top)
+        if measure.endswith("_uv"):
+            panel.set_ylim(bottom=0)
         panel.grid(alpha=0.3)
     figure.supxlabel("input SNR (dB)")
     figure.supylabel(PLOTTED[measure])

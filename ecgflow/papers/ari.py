@@ -1,13 +1,15 @@
 """Ari, Das and Chacko, "ECG signal enhancement using S-Transform", Comput. Biol. Med. 2013.
 
 Our copy ends after step 1, the transform (equations 1 to 4, in `dsp.stransform`). **The later steps are
-a reconstruction** from an unverified outline, and every number in them is ours:
+a reconstruction** from an unverified outline, and every number in them is ours, tuned under white noise on
+the eight MIT-BIH records that `benchmarks/papers/ari.py` leaves out:
 
 2. Drop the highest frequencies: those from 45 Hz, which is under either mains frequency.
 3. Threshold the magnitude by Otsu's method, dilate, and keep the largest connected region. The image
-   is the magnitude's square root: on the magnitude itself the largest region often lacks whole beats.
-4. Smooth that mask by dilation, erosion, opening and closing into a second one, and apply both. The
-   structuring element is a rectangle that reaches 2 Hz and 20 ms each way.
+   is the magnitude's square root, and the dilation reaches 4 Hz and 0.5 s each way, from one beat to
+   the next. Otherwise the largest region often lacks whole beats.
+4. Widen that region's bright atoms by 4 Hz each way, smooth them by dilation, erosion, opening and
+   closing into a second mask, and apply both.
 5. Invert. The mean is left as it is. Windows are 5.56 s (2,000 samples at 360 Hz), cross-faded.
 
 Of its two baselines it says only "Daubechies", the levels, and the kind of threshold. We take db4,
@@ -35,15 +37,17 @@ _WAVELET = "db4"
 _MEDIAN_OF_GAUSSIAN = 0.6745  # the median magnitude, in standard deviations
 
 
-def automatic_mask(magnitude: Floats, rows: int, columns: int) -> Mask:
-    """Which atoms are ECG (steps 3 and 4). `rows` and `columns` are the structuring element's reach."""
+def automatic_mask(magnitude: Floats, rows: int, join_columns: int, columns: int) -> Mask:
+    """Which atoms are ECG. The structuring element reaches `join_columns` in step 3 and `columns` in 4."""
 
     def closed(mask: Mask) -> Mask:
         return erode(dilate(mask, rows, columns), rows, columns)
 
     image = np.sqrt(magnitude)
-    first = largest_region(dilate(image > otsu_threshold(image), rows, columns))
-    opened = dilate(erode(closed(first), rows, columns), rows, columns)
+    bright = image > otsu_threshold(image)
+    first = largest_region(dilate(bright, rows, join_columns))
+    widened = dilate(bright & first, rows, columns)
+    opened = dilate(erode(closed(widened), rows, columns), rows, columns)
     return first & closed(opened)
 
 
@@ -56,8 +60,9 @@ class AriSTransform(TimeFrequencyDenoiser):
 
     window_s: float = window_setting(_WINDOW_S)
     highest_hz: float = setting(45.0, "frequencies from here up are dropped", low=5, high=250)
-    reach_hz: float = setting(2.0, "the structuring element's reach in frequency", low=0, high=20)
-    reach_s: float = setting(0.02, "the structuring element's reach in time", low=0, high=0.5)
+    reach_hz: float = setting(4.0, "the structuring elements' reach in frequency", low=0, high=20)
+    join_s: float = setting(0.5, "reach in time of the dilation that joins the beats", low=0, high=3)
+    reach_s: float = setting(0.0, "reach in time of the smoothing", low=0, high=0.5)
 
     def enhance(self, x_uv: Doubles, fs_hz: float) -> Doubles:
         """One window of one lead."""
@@ -69,8 +74,8 @@ class AriSTransform(TimeFrequencyDenoiser):
             return x_uv
         n_times = next_fast_len(n_voices, real=True)
         voices = s_transform((x_uv - mean_uv).astype(np.float32), n_voices, n_times)
-        rows, columns = round(self.reach_hz * duration_s), round(self.reach_s * n_times / duration_s)
-        voices[1:] *= automatic_mask(np.abs(voices[1:]), rows, columns)
+        columns = (round(reach_s * n_times / duration_s) for reach_s in (self.join_s, self.reach_s))
+        voices[1:] *= automatic_mask(np.abs(voices[1:]), round(self.reach_hz * duration_s), *columns)
         return inverse_s_transform(voices, len(x_uv)) + mean_uv
 
     def clean(self, signal_uv: Signal, fs_hz: float, beats: Beats) -> Signal:

@@ -45,14 +45,14 @@ class RecordPage:
     """Why episodes lack their figures."""
 
 
-def record_page(tables: Tables, row: dict[str, Any], excerpts: Excerpts | None) -> RecordPage:
+def record_page(
+    tables: Tables, row: dict[str, Any], episodes: list[dict[str, Any]], excerpts: Excerpts | None
+) -> RecordPage:
     """The page for a row of `records`. Without `excerpts`, or if they fail, it has all but the figures."""
     trend = tables.read("trend", row["record_id"]).sort_by("time_s")
     leads = {lead: trend.filter(pc.field("lead") == lead) for lead in sorted(set(trend["lead"].to_pylist()))}
-    episodes = tables.read("episodes", row["record_id"]).sort_by(
-        [("onset_s", "ascending"), ("lead", "ascending")]
-    )
-    cards = [Card(number, episode) for number, episode in enumerate(episodes.to_pylist(), 1)]
+    in_order = sorted(episodes, key=lambda episode: (episode["onset_s"], episode["lead"]))
+    cards = [Card(number, episode) for number, episode in enumerate(in_order, 1)]
 
     source_error = None
     if excerpts is not None:

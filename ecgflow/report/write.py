@@ -1,6 +1,7 @@
 """Writing the report of a run: `OUT/report/index.html`, and a page for each record."""
 
 import os
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -35,9 +36,13 @@ def write_report(
     storage, folder, tables = Storage(), join(normalise(out), "report"), open_tables(out)
     config = stored_config(out) if figures else None
     rows = [row for row in tables.records.to_pylist() if row["status"] == "ok"]
+    episodes = defaultdict(list)
+    for episode in tables.episodes.to_pylist():
+        episodes[episode["record_id"]].append(episode)
 
     def write_page(row: dict[str, Any]) -> str | None:
-        page = record_page(tables, row, Excerpts(row, config, source_storage or storage) if config else None)
+        excerpts = Excerpts(row, config, source_storage or storage) if config else None
+        page = record_page(tables, row, episodes.get(row["record_id"], []), excerpts)
         storage.put(join(folder, page_name(row["record_id"])), page.html.encode())
         return page.source_error
 

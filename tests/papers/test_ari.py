@@ -16,13 +16,19 @@ def test_the_mask_is_the_largest_bright_region_with_its_holes_closed():
     magnitude[10, 20] = 0
     expected = np.zeros((40, 60), bool)
     expected[4:21, 9:41] = True
-    np.testing.assert_array_equal(automatic_mask(magnitude, 1, 1), expected)
+    np.testing.assert_array_equal(automatic_mask(magnitude, 1, 1, 1), expected)
+
+
+def test_beats_that_the_first_dilation_joins_all_stay_and_the_noise_between_them_goes():
+    magnitude = np.full((40, 60), 0.01, np.float32)
+    magnitude[:20, [10, 30, 50]] = 1
+    np.testing.assert_array_equal(np.flatnonzero(automatic_mask(magnitude, 1, 10, 0)[5]), [10, 30, 50])
 
 
 @pytest.mark.parametrize(
     ("method", "kind", "gain_db"),
     [
-        (AriSTransform(), "white", 4),
+        (AriSTransform(), "white", 6),
         (AriSTransform(), "mains60", 12),
         (WaveletSoft(), "white", 3),
         (WaveletSubband(), "white", 5),
