@@ -15,6 +15,9 @@ from ecgflow.dsp.filters import correlate
 from ecgflow.dsp.running import quantile
 from ecgflow.model.arrays import Doubles, Floats, Signal
 
+REACH_S = 0.25
+"""How much of the beat `qrs_bounds` needs on each side of its mark."""
+
 _SEARCH_S, _CORE_S, _PEAK_S = 0.19, 0.016, 0.06
 _USUAL_PEAK_UV_PER_MS, _PEAK_EXPONENT = 40.0, 0.6
 _QUIET_S = 0.008  # a lull this long ends the complex; a shorter one is a notch
@@ -30,7 +33,7 @@ _LOW_END_BAR, _HIGH_END_BAR = (0.005, 1.3, 0.17), (0.064, 2.6, 0.12)
 
 @kernel
 def qrs_bounds(beat_uv: Signal, weights: Doubles, fs_hz: float, mark: int) -> tuple[float, float]:
-    """Onset and end, in samples from `mark`. The beat must reach 0.23 s to each side of it."""
+    """Onset and end, in samples from `mark`."""
     search, near = round(_SEARCH_S * fs_hz), round(_PEAK_S * fs_hz)
     n = search + near + 1
 

@@ -13,7 +13,7 @@ _NARROW_S = 0.125
 _VENTRICULAR_RHYTHM = (0.2, 0.5)  # a dominant beat this wide (s) at this interval (s) is no sinus beat
 _SPIKE = (1.5, 25.0, 0.15)  # a spike that the recorder kept: abruptness, µV/ms, least QRS width (s)
 _BLUNTED_SPIKE = (35.0, 0.19)  # one that it filtered: the QRS starts steeply and is wider than any block
-_SAME_SHAPE, _SAME_MARK_S = 0.85, 0.007
+_SAME_SHAPE, _SAME_MARK_S, _SAME_SIZE = 0.85, 0.007, 0.3
 _UNRECOGNISABLE = 0.5
 _MOST_MODELS = 4
 _EARLY = 0.85
@@ -41,6 +41,7 @@ def label_groups(traits: Traits) -> tuple[Codes, Indices]:
     label[paced | (alike & paced[nearest])] = Label.PACED
 
     joins = alike & (np.abs(likeness.slide_s) < _SAME_MARK_S) & (label == label[nearest])
+    joins &= np.abs(likeness.size) < _SAME_SIZE  # a fusion beat may differ in little else
     return label, np.where(joins, nearest, np.arange(len(label)))
 
 

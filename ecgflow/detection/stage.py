@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecgflow.detection.extents import qrs_extents
 from ecgflow.detection.labels import label_groups, mark_early
 from ecgflow.detection.multilead import MultiLeadDetector
 from ecgflow.detection.quality import beat_noise, beat_quality, blank_stuck
@@ -59,7 +60,7 @@ def describe_beats(
     label, shape = group_label[group], joined[group]
     mark_early(label, samples)
 
-    onset, end = traits.onset[shape], traits.end[shape]
+    onset, end = qrs_extents(working, rate_hz, marks, shape, trust, np.stack([traits.onset, traits.end]))
     noise_uv = beat_noise(smooth, rate_hz, marks, shape, marks + end.astype(np.int64))
     last = signal.shape[1] - 1
     return Beats(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgflow.detection.bounds import qrs_bounds
+from ecgflow.detection.extents import STRIDE
 from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.filters import add_scaled, convolve_leads, decimate, decimation_for, excerpt, gaussian_taps
 from ecgflow.dsp.running import quantile_in_place, running_quantile
@@ -20,7 +21,7 @@ _WORKING_HZ = 200.0
 _BEFORE_S, _AFTER_S = 0.42, 0.8
 _SLOW_SIGMA_S = 0.01
 _NEAR_S = 7.0
-_STRIDE, _STEADY_SHARE = 4, 0.15  # in steady rhythm, neighbouring means are so alike that one in four will do
+_STEADY_SHARE = 0.15  # while intervals change less, neighbouring means are so alike that a few will do
 _NOISE_FLOOR_UV = 20.0  # quieter leads weigh the same
 _NEXT_P_S, _NEXT_P_SHARE = 0.14, 0.25
 
@@ -33,7 +34,7 @@ class AveragedBeatWaves(WaveFinder):
 
     name = "averaged"
     mean_of: int = setting(2, "like beats on each side that are averaged with a beat", low=0, high=16)
-    median_of: int = setting(6, "like beats on each side whose boundaries steady a beat's", low=0, high=16)
+    median_of: int = setting(10, "like beats on each side whose boundaries steady a beat's", low=0, high=16)
 
     def find_waves(self, signal_uv: Signal, fs_hz: float, beats: Beats) -> Waves:
         factor = decimation_for(fs_hz, _WORKING_HZ)
@@ -44,7 +45,9 @@ class AveragedBeatWaves(WaveFinder):
         )
         offsets = offsets * factor + (marks * factor - beats.sample)
         steady = _steady(offsets, beats.sample, beats.shape, self.median_of, _NEAR_S * fs_hz)
-        return Waves(*_positions(steady, beats.sample, signal_uv.shape[1]))
+        positions = _positions(steady, beats.sample, signal_uv.shape[1])
+        j_fraction = np.nan_to_num(beats.sample + steady[_J_POINT] - positions[_J_POINT]).clip(-0.5, 0.5)
+        return Waves(*positions, j_fraction=j_fraction)
 
 
 @kernel
@@ -69,8 +72,7 @@ def _delineate(
     for i in range(n):
         alike = i > 0 and shape[i] == shape[i - 1] and rr[i] < _NEAR_S * fs_hz
         steady = alike and abs(rr[i + 1] - rr[i]) < _STEADY_SHARE * rr[i]
-        # Chosen by position, which blocks keep to a multiple of this, and so wherever a block starts.
-        held = held + 1 if steady and held + 1 < _STRIDE and marks[i] % _STRIDE else 0
+        held = held + 1 if steady and held + 1 < STRIDE and marks[i] % STRIDE else 0
         if held:
             for boundary in range(len(offsets)):
                 offsets[boundary, i] = offsets[boundary, i - 1]
@@ -141,8 +143,8 @@ def _delineate_beat(
 ) -> None:
     found[_QRS_ONSET], found[_J_POINT] = qrs_bounds(beat, weights, fs_hz, mark)
     onset, j_point = mark + round(found[_QRS_ONSET]), mark + round(found[_J_POINT])
-    isoelectric = isoelectric_point(beat, weights, fs_hz, onset)
-    found[_ISOELECTRIC] = isoelectric - mark
+    found[_ISOELECTRIC] = isoelectric_point(beat, weights, fs_hz, mark + found[_QRS_ONSET]) - mark
+    isoelectric = mark + round(found[_ISOELECTRIC])
     for x in beat:
         level = (x[isoelectric - 1] + x[isoelectric] + x[isoelectric + 1]) / np.float32(3)
         for k in range(len(x)):

@@ -9,19 +9,21 @@ LEVEL_HALF_S = 0.008
 """A level is the mean of the samples this near to its point."""
 
 _NEAREST_S, _FURTHEST_S = 0.01, 0.04  # before the QRS onset; further back is the P wave
+_SHARPNESS = 6
 _PULL_UV_PER_S = 400.0  # of two flat places, the one nearer the QRS
 
 
 @bare_kernel
-def isoelectric_point(beat_uv: Signal, weights: Doubles, fs_hz: float, onset: int) -> int:
-    half = max(round(LEVEL_HALF_S * fs_hz), 1)
-    best, least = onset - half, np.inf
-    for at in range(onset - round(_FURTHEST_S * fs_hz), onset - max(round(_NEAREST_S * fs_hz), 1) + 1):
-        swing = 0.0
+def isoelectric_point(beat_uv: Signal, weights: Doubles, fs_hz: float, onset: float) -> float:
+    """A mean of the places, weighted by flatness: the flattest alone would hop between two that tie."""
+    half, nearest = max(round(LEVEL_HALF_S * fs_hz), 1), onset - max(_NEAREST_S * fs_hz, 1.0)
+    first, total, position = onset - _FURTHEST_S * fs_hz, 0.0, 0.0
+    for at in range(int(first), int(nearest) + 2):
+        cost_uv = _PULL_UV_PER_S * (onset - at) / fs_hz
         for lead in range(len(beat_uv)):
             left, centre, right = beat_uv[lead, at - half], beat_uv[lead, at], beat_uv[lead, at + half]
-            swing += weights[lead] * (abs(left - centre) + abs(right - centre))
-        cost = swing + _PULL_UV_PER_S * (onset - at) / fs_hz
-        if cost < least:
-            best, least = at, cost
-    return best
+            cost_uv += weights[lead] * (abs(left - centre) + abs(right - centre))
+        inside = min(at - first + 1, nearest - at + 1, 1.0)
+        share = inside / max(cost_uv, 1.0) ** _SHARPNESS
+        total, position = total + share, position + share * at
+    return position / total

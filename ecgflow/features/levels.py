@@ -5,7 +5,7 @@ import numpy as np
 from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.running import running_mean
 from ecgflow.features.isoelectric import LEVEL_HALF_S
-from ecgflow.model.arrays import Floats, Indices, Signal
+from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
 from ecgflow.model.beats import Beats, Quality
 from ecgflow.model.features import NOT_FOUND, Features, Waves
 
@@ -18,11 +18,11 @@ def measure(signal_uv: Signal, fs_hz: float, beats: Beats, waves: Waves) -> Feat
     """`signal_uv` has its gaps as NaN, so a level that touches one is unknown."""
     iso, j_point = waves.isoelectric, waves.j_point
 
-    def after_j(delay_s: float) -> Indices:
-        return np.where(j_point == NOT_FOUND, NOT_FOUND, j_point + round(delay_s * fs_hz))
+    def after_j(delay_s: float) -> Doubles:
+        return np.where(j_point == NOT_FOUND, NOT_FOUND, j_point + waves.j_fraction + delay_s * fs_hz)
 
-    def level(at: Indices, half_s: float = LEVEL_HALF_S) -> Floats:
-        return levels_at(signal_uv, at, round(half_s * fs_hz))
+    def level(at: Indices | Doubles, half_s: float = LEVEL_HALF_S) -> Floats:
+        return _levels_at(signal_uv, at.astype(np.float64), round(half_s * fs_hz))
 
     baseline, fast = level(iso), _is_fast(beats.sample, fs_hz)
     st_20, st_60, st_80 = (level(after_j(delay_s)) - baseline for delay_s in (0.02, 0.06, 0.08))
@@ -31,9 +31,9 @@ def measure(signal_uv: Signal, fs_hz: float, beats: Beats, waves: Waves) -> Feat
     tp_level = _tp_levels(signal_uv, fs_hz, waves.t_end, waves.p_onset, waves.qrs_onset)
     return Features(
         waves=waves,
-        st_point=np.where(fast, after_j(0.06), after_j(0.08)),
+        st_point=np.rint(np.where(fast, after_j(0.06), after_j(0.08))).astype(np.int64),
         usable=beats.conducted & (beats.quality == Quality.GOOD) & np.isfinite(st_level),
-        st_j_uv=level(j_point, 0.0) - baseline,
+        st_j_uv=level(after_j(0.0), 0.0) - baseline,
         st_60_uv=st_60,
         st_80_uv=st_80,
         st_level_uv=st_level,
@@ -47,23 +47,23 @@ def measure(signal_uv: Signal, fs_hz: float, beats: Beats, waves: Waves) -> Feat
 
 def st_levels(signal_uv: Signal, fs_hz: float, features: Features) -> Floats:
     """The ST level of any version of the signal, at the points of `features`."""
-    half = round(LEVEL_HALF_S * fs_hz)
-    return levels_at(signal_uv, features.st_point, half) - levels_at(
-        signal_uv, features.waves.isoelectric, half
-    )
+    half, points = round(LEVEL_HALF_S * fs_hz), (features.st_point, features.waves.isoelectric)
+    st_uv, baseline_uv = (_levels_at(signal_uv, at.astype(np.float64), half) for at in points)
+    return st_uv - baseline_uv
 
 
 @kernel
-def levels_at(signal_uv: Signal, at: Indices, half: int) -> Floats:
+def _levels_at(signal_uv: Signal, at: Doubles, half: int) -> Floats:
     """The mean within `half` samples of each position, shaped (leads, positions); NaN off the signal."""
     levels = np.full((len(signal_uv), len(at)), np.nan, np.float32)
     for lead in range(len(signal_uv)):
         for i in range(len(at)):
-            if half <= at[i] < signal_uv.shape[1] - half:
-                total = 0.0
-                for k in range(at[i] - half, at[i] + half + 1):
-                    total += signal_uv[lead, k]
-                levels[lead, i] = total / (2 * half + 1)
+            if half <= at[i] < signal_uv.shape[1] - half - 1:
+                first, total = int(at[i]) - half, 0.0
+                for k in range(first, first + 2 * half + 1):
+                    total += signal_uv[lead, np.uint64(k)]
+                slide = signal_uv[lead, first + 2 * half + 1] - signal_uv[lead, first]
+                levels[lead, i] = (total + at[i] % 1 * slide) / (2 * half + 1)
     return levels
 
 

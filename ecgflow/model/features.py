@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ecgflow.model.arrays import Floats, Indices, Mask
+from ecgflow.model.arrays import Doubles, Floats, Indices, Mask
 
 NOT_FOUND = -1
 
@@ -19,6 +19,8 @@ class Waves:
     t_onset: Indices
     t_peak: Indices
     t_end: Indices
+    j_fraction: Doubles | float = 0.0
+    """How far after its sample each J point lies, from -0.5 to 0.5. On a steep ST segment that is 20 µV."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Features:
 
     waves: Waves
     st_point: Indices
-    """Where `st_level_uv` is read: J + 80 ms, or J + 60 ms above 120 bpm."""
+    """The sample nearest to where `st_level_uv` is read: J + 80 ms, or J + 60 ms above 120 bpm."""
     usable: Mask
     st_j_uv: Floats
     st_60_uv: Floats
