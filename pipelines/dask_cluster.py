@@ -64,6 +64,7 @@ def _local_client(workers: int) -> Iterator[Client]:
     with LocalCluster(
         n_workers=workers,
         threads_per_worker=1,
+        memory_limit=0,  # an equal share can be too small with many cores, and Dask then pauses for good
         host=_LOOPBACK,
         dashboard_address=f"{_LOOPBACK}:0",
         scheduler_kwargs={"dashboard": False},

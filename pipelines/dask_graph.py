@@ -90,9 +90,8 @@ def _report(future: Future) -> None:
         ) from error
     except FutureCancelledError as error:
         raise EcgflowError(f"the Dask scheduler has dropped the job ({error.reason})") from error
-    for result in results:
-        if isinstance(result, Step):
-            advance(*result)
+    if steps := [result for result in results if isinstance(result, Step)]:
+        advance(steps[0].token, sum(step.seconds for step in steps))
 
 
 class _Finished(PipelineResult):

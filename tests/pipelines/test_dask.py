@@ -1,5 +1,7 @@
 """On a real scheduler with two worker processes, which reach S3 with keys of their own."""
 
+import json
+import os
 import shutil
 import sys
 import time
@@ -40,8 +42,9 @@ def cluster(tmp_path_factory, s3_server):
 
 
 @pytest.fixture
-def flags(cluster):
-    return ["--runner", "dask", "--dask_client_address", cluster.address]
+def flags(cluster, tmp_path):
+    (tmp_path / "scheduler.json").write_text(json.dumps({"address": cluster.address}))
+    return ["--runner", "dask", "--dask_scheduler_file", str(tmp_path / "scheduler.json")]
 
 
 @pytest.fixture
@@ -135,8 +138,6 @@ def test_workers_that_do_not_share_the_output_are_refused(archive, runner):
 
 def test_workers_with_wrong_keys_are_refused(cluster, flags, s3, capsys):
     def set_secret(secret):
-        import os
-
         os.environ["AWS_SECRET_ACCESS_KEY"] = secret
 
     cluster.client.run(set_secret, "wrong")
@@ -202,12 +203,17 @@ def test_with_a_worker_killed_the_tables_on_s3_equal_the_local_ones(cluster, run
     assert_same_tables(s3.path(out), tmp_path)
 
 
-def test_a_cluster_without_workers_stops_the_run(archive, cluster, runner, tmp_path, monkeypatch):
+def test_a_task_that_kills_workers_and_a_cluster_without_any_stop_the_run(
+    archive, cluster, runner, tmp_path, monkeypatch
+):
     monkeypatch.setattr("ecgflow.pipelines.dask_graph.OUTAGE_S", 0)
-    with runner.started(str(tmp_path)) as started, pytest.raises(EcgflowError, match="has had no worker"):
-        for process in cluster.processes[1:]:
-            process.kill()
-        started.run(lambda pipeline: pipeline | beam.Create([1]) | beam.Map(abs))
+    cluster.client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
+    with runner.started(str(tmp_path)) as started:
+        for _ in cluster.client.nthreads():
+            with pytest.raises(EcgflowError, match="died on the same task, the last at tcp://127"):
+                started.run(lambda pipeline: pipeline | beam.Create([1]) | beam.Map(lambda n: os._exit(n)))
+        with pytest.raises(EcgflowError, match="has had no worker"):
+            started.run(lambda pipeline: pipeline | beam.Create([1]) | beam.Map(abs))
     impatient = choose_runner("dask", beam_args=[*runner.beam_args, "--dask_connection_timeout=1"])
     with pytest.raises(EcgflowError, match="has no worker after 1 s"):
         run(archive, tmp_path, runner=impatient)

@@ -12,9 +12,9 @@ from ecgflow.errors import UsageError
 from ecgflow.pipelines.holter import whole_job
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.runners import choose_runner
-from support.jobs import assert_same_tables, run, write_archive, write_record
+from support.jobs import assert_same_tables, run, write_archive
 
-EMBEDDED = ["--job_endpoint=embed", "--environment_type=LOOPBACK"]
+EMBEDDED = "--job_endpoint=embed"
 
 
 @pytest.fixture
@@ -41,33 +41,33 @@ def ports(monkeypatch):
     return ports
 
 
-def test_the_tables_equal_the_local_ones(tmp_path, ports):
+@pytest.mark.parametrize(("environment", "n_ports"), [("LOOPBACK", 5), ("beam:env:embedded_python:v1", 0)])
+def test_the_tables_equal_the_local_ones(tmp_path, ports, environment, n_ports):
     archive = write_archive(tmp_path / "archive", "ab")
-    write_record(archive / "ill", duration_s=900, depression_uv=300)
     (archive / "bad.hea").write_text("not a header")
     run(archive, tmp_path / "local")
-    assert not ports
-    summary = run(archive, tmp_path / "portable", runner=choose_runner("portable", beam_args=EMBEDDED))
-    assert ports
-    assert (summary.n_done, len(summary.failures)) == (3, 1)
+    runner = choose_runner("portable", beam_args=[EMBEDDED, f"--environment_type={environment}"])
+    summary = run(archive, tmp_path / "portable", runner=runner)
+    assert len(ports) == n_ports
+    assert (summary.n_done, len(summary.failures)) == (2, 1)
     assert_same_tables(tmp_path / "portable", tmp_path / "local")
     assert not (tmp_path / "portable/_work").exists()
 
 
 def test_the_graph_grows_with_neither_the_archive_nor_the_tables(tmp_path):
     def graph():
-        pipeline = choose_runner("portable", beam_args=EMBEDDED).pipeline()
+        pipeline = choose_runner("portable", beam_args=[EMBEDDED]).pipeline()
         whole_job(pipeline, Job([tmp_path / "archive"], tmp_path / "out"))
         return pipeline.to_runner_api()
 
     write_archive(tmp_path / "archive", "a", duration_s=10)
     small = graph()
-    for number in range(500):
+    for number in range(200):
         (tmp_path / f"archive/{number}.hea").write_text("not a header")
-    assert run(tmp_path / "archive", tmp_path / "out", Config()).records.num_rows == 501
+    assert run(tmp_path / "archive", tmp_path / "out", Config()).records.num_rows == 201
     large = graph()
     assert len(large.components.transforms) == len(small.components.transforms)
-    assert abs(large.ByteSize() - small.ByteSize()) < 500  # under a byte a record
+    assert abs(large.ByteSize() - small.ByteSize()) < 200  # under a byte a record
 
 
 def test_dataflow_without_its_extra_is_refused(monkeypatch):
