@@ -41,7 +41,7 @@ class CheckedDaskRunner(dask_runner.DaskRunner):
         with dask.config.set({"dataframe.shuffle.method": "tasks"}):
             visitor = self.to_dask_bag_visitor(self._partitioning(steps, options))
             pipeline.visit(visitor)
-        self._compute(visitor.bags[steps.found[-1]])
+        self._compute(visitor.bags[steps.found[-1]])  # type: ignore[attr-defined]
         return _Finished(PipelineState.DONE)
 
     def _partitioning(self, steps: "_Steps", options: PipelineOptions) -> dict[str, int]:
