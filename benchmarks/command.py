@@ -64,15 +64,15 @@ def speed(bench: Bench) -> Rows:
 
 
 def _neurokit_samples_per_s(repeats: int) -> tuple[str, float]:
-    """On the first lead of MIT-BIH record 100, in the best of its passes."""
+    """On the first lead of MIT-BIH record 100, by the CPU time of its best pass."""
     import neurokit2
 
     recording = read("mitdb/100")
     lead_mv, times_s = recording.signal_uv[0].astype(float) / 1000, []
     for _ in range(repeats):
-        began = time.perf_counter()
+        began = time.process_time()
         neurokit2.ecg_process(lead_mv, sampling_rate=round(recording.fs_hz))
-        times_s.append(time.perf_counter() - began)
+        times_s.append(time.process_time() - began)
     return neurokit2.__version__, len(lead_mv) / min(times_s)
 
 

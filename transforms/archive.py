@@ -1,14 +1,17 @@
 """From INPUT to blocks of samples."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 from apache_beam.utils.windowed_value import WindowedValue
 
 from ecgflow.archive.match import match_records
-from ecgflow.archive.read import read_block
+from ecgflow.archive.read import read_block, read_neighbours
+from ecgflow.archive.segment import are_neighbours
 from ecgflow.archive.source import Source
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError
@@ -22,6 +25,8 @@ from ecgflow.transforms.elements import BLOCKS, as_tuple, count
 
 # A block takes less time to compute than to fetch, so several must be on their way.
 _READS_AHEAD = 4
+# A request costs as much CPU time as a tenth of a block, so neighbours share one.
+_SAMPLES_A_REQUEST = 3_000_000
 
 
 @beam.typehints.with_output_types(Source)
@@ -98,24 +103,39 @@ class ReadBlocks(beam.PTransform):
 
 class _ReadFn(beam.DoFn):
     def start_bundle(self) -> None:
-        self._reads: InFlight[Block | Failure] = InFlight(_READS_AHEAD)
+        self._reads: InFlight[Sequence[Block | Failure]] = InFlight(_READS_AHEAD)
+        self._neighbours: list[Span] = []
 
     def process(self, span: Span | Failure) -> Iterator[Block | Failure]:
         if isinstance(span, Failure):
             yield span
         elif scheme_of(span.record.source):
-            yield from map(_counted, self._reads.start(_read, span))
+            if self._neighbours and not _fits(span, self._neighbours):
+                yield from self._request()
+            self._neighbours.append(span)
         else:
-            yield _counted(_read(span))
+            yield _counted(try_block(span, "reading", partial(read_block, span)))
 
     def finish_bundle(self) -> Iterator[WindowedValue]:
-        for block in self._reads.drain():
-            yield GlobalWindows.windowed_value(_counted(block))
+        yield from map(GlobalWindows.windowed_value, self._request() if self._neighbours else ())
+        for blocks in self._reads.drain():
+            yield from (GlobalWindows.windowed_value(_counted(block)) for block in blocks)
         self._reads.close()
 
+    def _request(self) -> Iterator[Block | Failure]:
+        """Ask for the neighbours gathered so far, and give the blocks that must make room for them."""
+        spans, self._neighbours = self._neighbours, []
+        return map(_counted, chain.from_iterable(self._reads.start(_read_together, spans)))
 
-def _read(span: Span) -> Block | Failure:
-    return try_block(span, "reading", partial(read_block, span))
+
+def _fits(span: Span, neighbours: Sequence[Span]) -> bool:
+    n_samples = (span.read_stop - neighbours[0].read_start) * len(span.record.leads)
+    return are_neighbours(neighbours[-1], span) and n_samples <= _SAMPLES_A_REQUEST
+
+
+def _read_together(spans: Sequence[Span]) -> Sequence[Block | Failure]:
+    blocks = try_block(spans[0], "reading", partial(read_neighbours, spans))
+    return [replace(blocks, span=span) for span in spans] if isinstance(blocks, Failure) else blocks
 
 
 def _counted(block: Block | Failure) -> Block | Failure:

@@ -38,6 +38,11 @@ def segment_record(record: Record, block_s: float) -> list[Span]:
     ]
 
 
+def are_neighbours(first: Span, second: Span) -> bool:
+    """Whether `second` is the next block of the same record."""
+    return first.record.source == second.record.source and first.index + 1 == second.index
+
+
 def _core_s(record: Record, block_s: float) -> int:
     asked_s = max(round(block_s / WINDOW_S), 1) * WINDOW_S
     fitting_s = int(_MOST_VALUES / (len(record.leads) * record.fs_hz) / WINDOW_S) * WINDOW_S

@@ -5,7 +5,7 @@ after the other: a WFDB frame, an EDF data record, or one ISHNE sample of every 
 on a time line, and what no strip covers is a gap.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,18 @@ class _Fetched:
 
 
 @dataclass(frozen=True, slots=True)
+class _Held:
+    """A part of a `SampleFile`, in memory."""
+
+    counts: Counts
+    first: int
+    n_values: int
+
+    def values(self, start: int, stop: int) -> Counts:
+        return self.counts[start - self.first : stop - self.first]
+
+
+@dataclass(frozen=True, slots=True)
 class Strip:
     file: SampleFile
     channels: tuple[Channel, ...]
@@ -58,6 +70,17 @@ class Strip:
     @property
     def stop(self) -> int:
         return self.start + self.n_frames * self.frame_samples
+
+    def overlaps(self, start: int, stop: int) -> bool:
+        return max(self.start, start) < min(self.stop, stop)
+
+    def held(self, start: int, stop: int) -> "Strip":
+        """A strip that needs no further request for any of the record's samples `start` to `stop`."""
+        if self.long_frames:
+            return self
+        fetched = self._fetch(max(start, self.start) - self.start, min(stop, self.stop) - self.start)
+        first = (self.first_frame + fetched.first_frame) * self.frame_values
+        return replace(self, file=_Held(fetched.counts, first, self.file.n_values))
 
     def read_into(self, signal_uv: Signal, start: int, core: range, residues: Indices) -> None:
         """Fill this strip's part of `signal_uv`, which begins at the record's sample `start`."""
@@ -136,6 +159,11 @@ class StripSamples:
     def read(self, start: int, stop: int) -> Signal:
         return self.read_checked(start, stop, range(0))[0]
 
+    def held(self, start: int, stop: int) -> "StripSamples":
+        """Fetch samples `start` to `stop` now, to be read in parts. The rest is left out."""
+        strips = tuple(strip.held(start, stop) for strip in self.strips if strip.overlaps(start, stop))
+        return replace(self, strips=strips)
+
     def read_checked(self, start: int, stop: int, core: range) -> tuple[Signal, tuple[int, ...]]:
         """The samples, and for each lead the sum over `core` less the checksums of strips that begin there.
 
@@ -144,7 +172,7 @@ class StripSamples:
         signal_uv = np.full((self.n_leads, max(stop - start, 0)), np.nan, np.float32)
         residues = np.zeros(self.n_leads, np.int64)
         for strip in self.strips:
-            if max(strip.start, start) < min(strip.stop, stop):
+            if strip.overlaps(start, stop):
                 strip.read_into(signal_uv, int(start), core, residues)
         return signal_uv, tuple((residues % CHECKSUM_MODULUS).tolist())
 

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from ecgflow.archive.segment import are_neighbours
 from ecgflow.config.config import Config
 from ecgflow.model.record import Failure, Record, Span
 from ecgflow.output.extras import NO_EXTRAS, Extras
@@ -23,7 +24,7 @@ from ecgflow.storage.overlap import InFlight, ahead
 from ecgflow.storage.urls import Location, join, name_of, normalise
 
 # Blocks are gathered to save requests, but a kill loses what is not stored.
-_LONGEST_UNSTORED_S = 1.0
+_LONGEST_UNSTORED_S = 2.0
 _WRITES_BEHIND = 4
 _MOST_BLOCKS = 32
 _MOST_SAMPLE_BYTES = 8 << 20
@@ -147,10 +148,7 @@ class BlockWriter:
                 self._writes.start(self._workspace.store_error, result.span, result.error)
             return
         span = result.span
-        if self._spans and (span.record.source, span.index - 1) != (
-            self._spans[-1].record.source,
-            self._spans[-1].index,
-        ):
+        if self._spans and not are_neighbours(self._spans[-1], span):
             self._flush()
         self._spans.append(span)
         self._blocks.append(StoredBlock.of(result, self._workspace.extras.signals))
