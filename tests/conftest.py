@@ -13,6 +13,7 @@ def data():
     """The folder of public recordings."""
     if not (DATA / "mitdb").is_dir():
         pytest.skip("no recordings: point ECGFLOW_DATA at the PhysioNet databases")
+    os.environ["ECGFLOW_DATA"] = str(DATA)
     return DATA
 
 

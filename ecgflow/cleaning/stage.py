@@ -19,14 +19,14 @@ def denoise_emd(
     signal_uv: ArrayLike, fs_hz: float, beats: Beats | None = None, method: EmdDenoiser = _EMD
 ) -> Signal:
     """Remove mains and fast noise. Without `beats`, a method that needs them gets the default's."""
-    return clean(signal_uv, fs_hz, beats, method)
+    return clean(signal_uv, fs_hz, beats, EmdDenoiser.checked(method))
 
 
 def correct_baseline(
     signal_uv: ArrayLike, fs_hz: float, beats: Beats | None = None, method: BaselineCorrector = _BASELINE
 ) -> Signal:
     """Remove offset and wander. Without `beats`, a method that needs them gets the default's."""
-    return clean(signal_uv, fs_hz, beats, method)
+    return clean(signal_uv, fs_hz, beats, BaselineCorrector.checked(method))
 
 
 def denoise_time_frequency(
@@ -36,7 +36,7 @@ def denoise_time_frequency(
     method: TimeFrequencyDenoiser = _TIME_FREQUENCY,
 ) -> Signal:
     """Remove noise in the ECG's own band. Without `beats`, a method that needs them gets the default's."""
-    return clean(signal_uv, fs_hz, beats, method)
+    return clean(signal_uv, fs_hz, beats, TimeFrequencyDenoiser.checked(method))
 
 
 def clean(signal_uv: ArrayLike, fs_hz: float, beats: Beats | None, method: Cleaner) -> Signal:

@@ -20,15 +20,15 @@ REACH_S = 0.25
 
 _SEARCH_S, _CORE_S, _PEAK_S = 0.19, 0.016, 0.06
 _USUAL_PEAK_UV_PER_MS, _PEAK_EXPONENT = 40.0, 0.6
-_QUIET_S = 0.008  # a lull this long ends the complex; a shorter one is a notch
+_QUIET_S = 0.01  # a lull this long ends the complex; a shorter one is a notch
 
-_ONSET_SIGMA_S, _END_SIGMA_S, _CURVATURE_S = 0.003, 0.008, 0.003
-_ONSET_OFFSET_S, _END_OFFSET_S = 0.003, -0.012  # outward; smoothing and a low bar both make the end late
-_ONSET_REVIVAL, _END_REVIVAL = 0.25, 1.9  # how far activity after a lull makes up for it
+_ONSET_SIGMA_S, _END_SIGMA_S, _CURVATURE_S = 0.003, 0.0092, 0.003
+_ONSET_OFFSET_S, _END_OFFSET_S = 0.003, -0.0135  # outward; smoothing and a low bar both make the end late
+_ONSET_REVIVAL, _END_REVIVAL = 0.25, 0.43  # how far activity after a lull makes up for it
 
 # Share of the peak, multiple of the background, and the most in all, as a share of the peak.
 _ONSET_BAR = (0.045, 1.3, 0.15)
-_LOW_END_BAR, _HIGH_END_BAR = (0.005, 1.3, 0.17), (0.064, 2.6, 0.12)
+_LOW_END_BAR, _HIGH_END_BAR = (0.005, 1.3, 0.18), (0.056, 2.6, 0.13)
 
 
 @kernel

@@ -13,6 +13,7 @@ _NARROW_S = 0.125
 _VENTRICULAR_RHYTHM = (0.2, 0.5)  # a dominant beat this wide (s) at this interval (s) is no sinus beat
 _SPIKE = (1.5, 25.0, 0.15)  # a spike that the recorder kept: abruptness, µV/ms, least QRS width (s)
 _BLUNTED_SPIKE = (35.0, 0.19)  # one that it filtered: the QRS starts steeply and is wider than any block
+_FUSION_SPIKE = (3.0, 0.7)  # abruptness, and steepness as a share of the paced beats'
 _SAME_SHAPE, _SAME_MARK_S, _SAME_SIZE = 0.85, 0.007, 0.3
 _UNRECOGNISABLE = 0.5
 _MOST_MODELS = 4
@@ -38,7 +39,7 @@ def label_groups(traits: Traits) -> tuple[Codes, Indices]:
     alike = likeness.qrs > _SAME_SHAPE
     if traits.width_s[model] > _VENTRICULAR_RHYTHM[0] and traits.rr_s[model] < _VENTRICULAR_RHYTHM[1]:
         label[alike & (nearest == model)] = Label.VENTRICULAR
-    label[paced | (alike & paced[nearest])] = Label.PACED
+    label[paced | (alike & paced[nearest]) | _fused_with_pacing(traits, paced)] = Label.PACED
 
     joins = alike & (np.abs(likeness.slide_s) < _SAME_MARK_S) & (label == label[nearest])
     joins &= np.abs(likeness.size) < _SAME_SIZE  # a fusion beat may differ in little else
@@ -50,6 +51,14 @@ def _paced(traits: Traits) -> Mask:
     spike = (traits.abruptness > _SPIKE[0]) & (steep > _SPIKE[1]) & (width_s > _SPIKE[2])
     blunted = (steep > _BLUNTED_SPIKE[0]) & (width_s > _BLUNTED_SPIKE[1]) & (traits.in_runs > 0.3)
     return (spike | blunted) & (traits.before > _ON_TIME) & (traits.count >= 4)
+
+
+def _fused_with_pacing(traits: Traits, paced: Mask) -> Mask:
+    """Narrower beats that start with the same spike."""
+    spike_uv_per_ms = traits.start_uv_per_ms[paced].min(initial=np.inf)
+    return (traits.abruptness > _FUSION_SPIKE[0]) & (
+        traits.start_uv_per_ms > _FUSION_SPIKE[1] * spike_uv_per_ms
+    )
 
 
 def _normal_model(traits: Traits, paced: Mask) -> int:

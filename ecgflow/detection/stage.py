@@ -35,9 +35,8 @@ def detect_beats(
     if raw.shape != signal.shape:
         raise UsageError(f"raw_uv is shaped {raw.shape}, and the signal {signal.shape}")
     live = blank_stuck(raw, fs_hz)
-    samples = np.unique(
-        method.detect(bridge_gaps(live if raw is signal else restore_gaps(signal, live)), fs_hz)
-    )
+    searched = bridge_gaps(live if raw is signal else restore_gaps(signal, live))
+    samples = np.unique(BeatDetector.checked(method).detect(searched, fs_hz))
     return describe_beats(signal, fs_hz, samples[np.isfinite(live[:, samples]).any(axis=0)], raw)
 
 

@@ -47,6 +47,7 @@ def _compiled(function: F, **options: bool) -> F:
     dispatcher.get_call_template = lambda kinds, named: specialise(tuple(map(unliteral, kinds)), named)
     with suppress(RuntimeError):  # neither the package's folder nor the user's cache folder can be written
         dispatcher._cache = _Cache(function)
+    _source_digest(function.__module__)  # now: the file may change before the first call
     return cast(F, dispatcher)
 
 
@@ -60,7 +61,11 @@ class _Cache(FunctionCache):
 @cache
 def _digest(name: str) -> str:
     """Of a module's source, and of that of every module whose kernels it imports."""
-    module = sys.modules[name]
-    called = {value.py_func.__module__ for value in vars(module).values() if is_jitted(value)}
+    called = {value.py_func.__module__ for value in vars(sys.modules[name]).values() if is_jitted(value)}
     others = "".join(map(_digest, sorted((called | {__name__}) - {name})))
-    return hashlib.sha256(Path(str(module.__file__)).read_bytes() + others.encode()).hexdigest()
+    return hashlib.sha256((_source_digest(name) + others).encode()).hexdigest()
+
+
+@cache
+def _source_digest(name: str) -> str:
+    return hashlib.sha256(Path(str(sys.modules[name].__file__)).read_bytes()).hexdigest()

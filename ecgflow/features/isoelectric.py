@@ -1,7 +1,5 @@
 """The isoelectric point: the flattest place in the PQ segment."""
 
-import numpy as np
-
 from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.model.arrays import Doubles, Signal
 

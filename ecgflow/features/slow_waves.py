@@ -7,15 +7,15 @@ from ecgflow.dsp.filters import add_scaled
 from ecgflow.model.arrays import Doubles, Floats, Signal
 
 # Fitted to the cardiologists' marks in the QT and Lobachevsky databases. Times are at 60 bpm.
-_USUAL_QT_S, _QT_EXPONENT, _QT_SPREAD_S = 0.38, 0.3, 0.26  # where the T wave's last slope is expected
+_USUAL_QT_S, _QT_EXPONENT, _QT_SPREAD_S = 0.37, 0.3, 0.25  # where the T wave's last slope is expected
 _USUAL_LIMIT_S, _LONGEST_S = 0.53, 0.72  # beyond the first lies the U wave...
 _LONG_QT = 2.0  # ...unless a slope there scores this many times higher
-_LATER_SLOPE, _LATER_S = 0.2, 0.17  # a later slope this strong and near is still the T wave's
-_T_END_SHARE, _OVERRUN_S = 0.135, 0.03
-_CORNER_SHARE, _CORNER_S = 0.34, 0.15
+_LATER_SLOPE, _LATER_S = 0.18, 0.2  # a later slope this strong and near is still the T wave's
+_T_END_SHARE, _OVERRUN_S = 0.16, 0.03
+_CORNER_SHARE, _CORNER_S = 0.2, 0.15
 _T_END_OFFSET_S = -0.006
-_EVENING, _EVENING_FLOOR_UV = 0.35, 50.0  # a lead with a small T wave still has a say
-_OUTWARD = 0.4  # a slope that leads away from the baseline scores this share of one that returns
+_EVENING, _EVENING_FLOOR_UV = 0.24, 50.0  # a lead with a small T wave still has a say
+_OUTWARD = 0.32  # a slope that leads away from the baseline scores this share of one that returns
 _T_ONSET_SHARE = 0.3
 _SMALLEST_T_UV, _SMALLEST_P_UV = 10.0, 20.0
 _P_WINDOW_S = (0.32, 0.03)  # before the QRS onset
@@ -94,7 +94,7 @@ def _long_qt(score: Doubles, homing: Floats, size: Floats, first: int, last: int
 
 @kernel
 def _corner(beat_uv: Signal, weights: Doubles, steepest: int, limit: int, width: int) -> int:
-    """Where the area between the last `width` samples and the present level is largest, as in Zhang 2006."""
+    """Where the area between the last `width` samples and the present level is largest."""
     first, stop = max(steepest - width, 0), min(limit, steepest + width) + 1
     along = np.zeros(stop - first, np.float32)
     for lead in range(len(beat_uv)):

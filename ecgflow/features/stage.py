@@ -22,4 +22,5 @@ def extract_features(
     if beats is None:
         beats = detect_beats(signal, fs_hz)
     beats.check_fits(signal)
-    return measure(signal, fs_hz, beats, method.find_waves(bridge_gaps(signal), fs_hz, beats))
+    waves = WaveFinder.checked(method).find_waves(bridge_gaps(signal), fs_hz, beats)
+    return measure(signal, fs_hz, beats, waves)

@@ -6,8 +6,9 @@ already bridged, so a method never meets NaN. It must cope with any length, and 
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
+from ecgflow.errors import UsageError
 from ecgflow.model.arrays import Indices, Signal
 from ecgflow.model.beats import Beats
 from ecgflow.model.features import Waves
@@ -20,6 +21,13 @@ class Method(Settings, ABC):
     name: ClassVar[str]
     """What a configuration file calls it."""
     needs_beats: ClassVar[bool] = True
+
+    @classmethod
+    def checked(cls, method: object) -> Self:
+        """`method`, if it is of this kind."""
+        if not isinstance(method, cls):
+            raise UsageError(f"method must be an instance of a {cls.__name__}, not {method!r}")
+        return method
 
 
 class BeatDetector(Method):

@@ -76,7 +76,7 @@ def _kind(
     at_a_step = any(
         shifts[max(edge - 1, 0) : edge + 2].any() for edge in (excursion.first, excursion.last + 1)
     )
-    if at_a_step and quantile(inside_uv, 0.2) > _PLATEAU * quantile(inside_uv, 0.9):
+    if at_a_step and _roughly(inside_uv, 0.2) > _PLATEAU * _roughly(inside_uv, 0.9):
         return "axis_shift"  # only one of its two steps was seen
     return "rate_related" if _follows_rate(excursion, deviation_uv, hr_bpm, rules) else "transient"
 
@@ -112,17 +112,15 @@ def _stretch_excursions(
     if size_uv.max() < rules.threshold_uv:
         return
     # Each core is a run of measured windows over the threshold; unmeasured time does not count.
-    cores = [
-        first
-        for first, stop in _runs(size_uv >= rules.threshold_uv)
-        if (stop - first) * WINDOW_S >= rules.duration_s
-    ]
+    cores = np.zeros(len(size_uv), np.bool_)
+    for first, stop in _runs(size_uv >= rules.threshold_uv):
+        cores[first] = (stop - first) * WINDOW_S >= rules.duration_s
     spans: list[_Excursion] = []
     for first, stop in _runs(size_uv >= rules.border_uv):
+        if not cores[first:stop].any():
+            continue
         onset_s = _crossing_s(known, size_uv, first, -1, rules.border_uv)
         end_s = min(_crossing_s(known, size_uv, stop - 1, 1, rules.border_uv), duration_s)
-        if not any(first <= core < stop for core in cores):
-            continue
         if spans and onset_s - spans[-1].end_s < rules.separation_s:
             spans[-1] = _Excursion(sign, spans[-1].first, known[stop - 1], spans[-1].onset_s, end_s)
         else:
@@ -147,13 +145,18 @@ def _follows_rate(excursion: _Excursion, deviation_uv: Doubles, hr_bpm: Doubles,
     """Whether the level moves in step with a heart rate well above the usual one around it."""
     first, stop = excursion.first, excursion.last + 1
     around_bpm = hr_bpm[max(first - _USUAL_RATE_REACH, 0) : stop + _USUAL_RATE_REACH]
-    if not quantile(hr_bpm[first:stop], 0.75) - quantile(around_bpm, 0.25) >= rules.rate_rise_bpm:
+    if not _roughly(hr_bpm[first:stop], 0.75) - _roughly(around_bpm, 0.25) >= rules.rate_rise_bpm:
         return False
     span = slice(max(first - _MARGIN, 0), stop + _MARGIN)
     size_uv, rate_bpm = excursion.sign * deviation_uv[span], hr_bpm[span]
     known = np.isfinite(size_uv + rate_bpm)
     size_uv, rate_bpm = size_uv[known] - size_uv[known].mean(), rate_bpm[known] - rate_bpm[known].mean()
     return bool(size_uv @ rate_bpm > _FOLLOWS_RATE * np.linalg.norm(size_uv) * np.linalg.norm(rate_bpm))
+
+
+def _roughly(values: Doubles, share: float) -> float:
+    """A quantile from some hundred of the values, however long the episode."""
+    return quantile(values[:: 1 + len(values) // 128].copy(), share)
 
 
 def _describe(lead: int, kind: str, excursion: _Excursion, deviation_uv: Doubles, hr_bpm: Doubles) -> Episode:

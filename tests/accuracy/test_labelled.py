@@ -1,0 +1,56 @@
+"""Floors against the cardiologists' labels. docs/accuracy.md has the figures."""
+
+import pytest
+
+import ecgflow
+from benchmarks.accuracy.blocks import agreement
+from ecgflow.evaluation.labels import read_labels
+from ecgflow.evaluation.scores import Score, score_record
+
+
+def total(headers):
+    score = Score()
+    for header in headers:
+        tables = ecgflow.analyse(header)
+        (row,) = tables.records.to_pylist()
+        labels = read_labels(header.with_suffix(""), duration_s=row["duration_s"])
+        score += score_record(labels, tables.beats, tables.episodes, row["fs_hz"])
+    return score
+
+
+def test_beats_and_their_types(data):
+    beats = total(data.glob("mitdb/*.hea")).beats
+    for counts, floor in (beats.qrs, 0.998), (beats.ventricular, 0.93), (beats.paced, 0.98):
+        assert min(counts.sensitivity, counts.predictivity) > floor
+
+
+def test_beats_in_noise(data):
+    qrs = total([data / "nstdb/118e06.hea"]).beats.qrs
+    assert min(qrs.sensitivity, qrs.predictivity) > 0.98
+
+
+@pytest.mark.parametrize(
+    ("database", "limits_ms"),
+    [
+        ("qtdb", {"qrs_onset": (6, 12), "j_point": (6, 12), "t_end": (15.3, 30.6)}),
+        ("ludb", {"qrs_onset": (13, 12), "j_point": (19, 12), "t_end": (25, 40)}),
+    ],
+)
+def test_boundaries(data, database, limits_ms):
+    scores = total(data.glob(f"{database}/*.hea")).boundaries
+    for name, (mean_ms, sd_ms) in limits_ms.items():
+        assert scores[name].found >= 0.95, name
+        assert abs(scores[name].mean_ms) <= mean_ms, name
+        assert scores[name].sd_ms <= sd_ms, name
+
+
+def test_episodes(data):
+    episodes = total(data.glob("edb/*.hea")).episodes
+    assert episodes.large_sensitivity >= 0.9
+    assert episodes.predictivity >= 0.85
+
+
+def test_block_size_hardly_matters(data):
+    same_sample, _, same_level = agreement([*data.glob("edb/e*.hea"), data / "stdb/300.hea"])
+    assert same_sample >= 0.999
+    assert same_level >= 0.99

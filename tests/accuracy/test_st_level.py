@@ -1,0 +1,75 @@
+"""Floors on the ST level and on cleaning, where the truth is known because we put it there."""
+
+import numpy as np
+import pytest
+
+from benchmarks.accuracy.shifts import shift_errors
+from benchmarks.accuracy.simulated import HEARTS, RECORDERS, episodes_in, level_errors_uv
+from benchmarks.recordings import STEADY_EDB, read
+from ecgflow.config.presets import PRESETS
+from ecgflow.evaluation.episodes import overlapping, score_episodes
+from ecgflow.evaluation.noise import Noise, reference
+from ecgflow.evaluation.st_error import StTruth
+from ecgflow.simulator.holter import simulate
+from ecgflow.simulator.patients import draw_patient
+from ecgflow.stages import block_of, run_stage
+
+HOLTER = PRESETS["holter"]
+
+
+@pytest.fixture(scope="module")
+def steady(data):
+    return [read(name) for name in STEADY_EDB]
+
+
+def through(methods, signal_uv):
+    block = block_of(signal_uv, 250)
+    for method in methods:
+        block = run_stage(block, method)
+    return block
+
+
+@pytest.mark.parametrize(("noise", "limit_uv"), [("none", 4), ("bw", 6), ("ma", 9), ("em", 18)])
+def test_known_shifts_are_measured_with_an_honest_uncertainty(steady, noise, limit_uv):
+    errors = shift_errors(steady, noise)
+    assert errors.mean_uv < limit_uv
+    assert errors.kept > 0.95
+    assert 0.58 < errors.within(1) < 0.88
+    assert errors.within(2) > 0.85
+
+
+@pytest.mark.parametrize(("noise", "floor_db"), [("white", 9), ("ma", 11), ("bw", 13), ("em", 9)])
+def test_snr_gain(data, steady, noise, floor_db):
+    gains_db = []
+    for seed, recording in enumerate(steady):
+        clean_uv = reference(recording.signal_uv, 250)
+        noisy_uv = Noise(noise, data / "nstdb").add_to(recording.signal_uv, 250, 5, seed)
+        left_uv = through(HOLTER, noisy_uv).signal_uv - clean_uv
+        gains_db.append(10 * np.log10(clean_uv.var(axis=1) / left_uv.var(axis=1)) - 5)
+    assert np.mean(gains_db) > floor_db
+
+
+def test_cleaning_leaves_a_clean_level_alone(steady):
+    errors_uv = []
+    for recording in steady:
+        plain = through((HOLTER[0], HOLTER[-1]), recording.signal_uv)
+        truth = StTruth.of(recording.signal_uv, 250, plain.beats, plain.features)
+        errors_uv.append(truth.error_of(through(HOLTER, recording.signal_uv).signal_uv).beat_uv)
+    assert np.mean(errors_uv) < 8
+
+
+@pytest.mark.parametrize("hr_bpm", [60, 100, 140])
+@pytest.mark.parametrize(("fs_hz", "n_leads"), RECORDERS)
+def test_the_level_of_simulated_beats(hr_bpm, fs_hz, n_leads):
+    for seed, heart in enumerate(HEARTS):
+        assert np.abs(level_errors_uv(hr_bpm, fs_hz, n_leads, heart, seed)).max() < 10, heart
+
+
+def test_episodes_amid_drift_posture_ectopy_and_noise():
+    record = simulate(draw_patient(100, duration_s=5 * 3600), 100)
+    found = episodes_in(record)
+    score = score_episodes(record.episodes, found)
+    assert score.n_large_found == score.n_large > 0
+    assert score.n_matching == score.n_detected
+    assert {true.kind for true in record.episodes} == {"transient", "rate_related", "axis_shift"}
+    assert all(other.kind == true.kind for true in record.episodes for other in overlapping(true, found))

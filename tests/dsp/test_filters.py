@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+
+from ecgflow.dsp import filters
+from ecgflow.dsp.gaps import bridge_gaps, restore_gaps
+from ecgflow.dsp.starlet import split_band
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(size=shape).astype(np.float32)
+
+
+@pytest.mark.parametrize("n", [1, 5, 2048, 5000])
+@pytest.mark.parametrize("n_taps", [1, 7, 33])
+def test_convolution_matches_scipy(n, n_taps):
+    x, taps = noise(2, n), noise(n_taps)
+    expected = ndimage.correlate1d(x, taps, mode="nearest")
+    np.testing.assert_allclose(filters.convolve_leads(x, taps), expected, atol=1e-4)
+
+
+def test_decimation_keeps_a_slow_wave_in_place_and_drops_a_fast_one():
+    time_s = np.arange(8000) / 1000
+    slow, fast = (np.sin(2 * np.pi * hz * time_s).astype(np.float32) for hz in (10, 240))
+    out = filters.decimate(np.stack([slow, fast]), 4)
+    np.testing.assert_allclose(out[0, 5:-5], slow[::4][5:-5], atol=1e-3)
+    assert np.abs(out[1, 5:-5]).max() < 0.01
+
+
+def test_the_band_pass_has_its_band():
+    taps = filters.band_taps(13.0, 35.0, 0.16, 250.0)
+    _, response = signal.freqz(taps, worN=[0.0, 24.0, 60.0], fs=250)
+    np.testing.assert_allclose(np.abs(response), [0, 1, 0], atol=0.03)
+
+
+@pytest.mark.parametrize("n", [3, 20, 500])
+@pytest.mark.parametrize("level", [0, 3])
+def test_a_starlet_band_matches_scipy(n, level):
+    x, slower = noise(n), np.empty(n, np.float32)
+    taps = np.zeros(4 * 2**level + 1)
+    taps[:: 2**level] = np.array([1, 4, 6, 4, 1]) / 16
+    band = x.copy()
+    split_band(band, level, slower)
+    np.testing.assert_allclose(slower, ndimage.correlate1d(x, taps, mode="nearest"), atol=1e-5)
+    np.testing.assert_allclose(band + slower, x, atol=1e-5)
+
+
+def test_gaps_are_bridged_by_lines_and_put_back():
+    x = np.array([[np.nan, 1, np.nan, np.inf, 4, np.nan], [np.nan] * 6], np.float32)
+    bridged = bridge_gaps(x)
+    assert bridged.tolist() == [[1, 1, 2, 3, 4, 4], [0] * 6]
+    np.testing.assert_array_equal(np.isnan(restore_gaps(bridged, x)), ~np.isfinite(x))
