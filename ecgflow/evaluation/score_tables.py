@@ -1,15 +1,14 @@
 """Scores as tables: a row for each record, then the total, whose `record_id` is null."""
 
-import io
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ecgflow.evaluation.run_scores import RecordScore
 from ecgflow.evaluation.scores import Score
+from ecgflow.evaluation.table_files import read_table, write_table
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import join
 
@@ -74,12 +73,8 @@ def _parts(score: Score) -> Iterator[tuple[str, dict[str, str], object]]:
 
 def write_scores(tables: Mapping[str, pa.Table], folder: str) -> None:
     for name, table in tables.items():
-        buffer = io.BytesIO()
-        pq.write_table(table, buffer, compression="zstd")
-        Storage().put(join(folder, f"{name}.parquet"), buffer.getvalue())
+        write_table(table, join(folder, f"{name}.parquet"), Storage())
 
 
 def read_scores(folder: str) -> dict[str, pa.Table]:
-    return {
-        name: pq.read_table(io.BytesIO(Storage().read(join(folder, f"{name}.parquet")))) for name in SCHEMAS
-    }
+    return {name: read_table(join(folder, f"{name}.parquet"), Storage()) for name in SCHEMAS}

@@ -6,10 +6,10 @@ from dataclasses import asdict
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from ecgflow.evaluation.fidelity import Anova, one_way_anova
 from ecgflow.evaluation.stress import StressScore
+from ecgflow.evaluation.table_files import read_table, write_table
 from ecgflow.model.record import Failure
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import join
@@ -48,13 +48,11 @@ def _row(score: StressScore) -> dict[str, object]:
 
 
 def write_stress_table(table: pa.Table, folder: str, storage: Storage) -> None:
-    sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd")
-    storage.put(join(folder, TABLE_FILE), sink.getvalue().to_pybytes())
+    write_table(table, join(folder, TABLE_FILE), storage)
 
 
 def read_stress_table(folder: str, storage: Storage) -> pa.Table:
-    return pq.read_table(pa.BufferReader(storage.read(join(folder, TABLE_FILE))))
+    return read_table(join(folder, TABLE_FILE), storage)
 
 
 def values_of(table: pa.Table, measure: str, **where: object) -> list[float]:
