@@ -40,7 +40,7 @@ def _find_changes(slopes: np.ndarray, at: np.ndarray) -> int:
     """Write the samples at which the slope is another than before, and return their count."""
     count, i = 0, 1
     while i + _GROUP <= len(slopes):
-        count += _store_changes(slopes, i, _SET_BITS, at, count)
+        count += _store_changes(slopes, i, _SET_BITS, at, count)  # type: ignore[call-arg]
         i += _GROUP
     for last in range(i, len(slopes)):
         at[count] = last
@@ -51,13 +51,13 @@ def _find_changes(slopes: np.ndarray, at: np.ndarray) -> int:
 @kernel
 def _keep_reversals(slopes: np.ndarray, at: np.ndarray) -> int:
     """Turn the changes of slope into extrema: a level stretch is one only if the signal then turns back."""
-    count, heading, plateau = np.uint64(0), np.int64(slopes[0]), 0
+    count, heading, plateau = np.uint64(0), np.int64(slopes[0]), np.int64(0)
     was_level = -np.int64(heading == 0)
     # Whether a plateau at the very start is an extremum cannot be known. These are EMD-signal's guesses.
     if heading == 0:
         heading = np.int64(slopes[-1])
     elif slopes[1] == 0:
-        heading = 0
+        heading = np.int64(0)
     for k in range(len(at)):
         i = np.int64(at[k])
         slope = np.int64(slopes[np.uint64(i)])

@@ -108,7 +108,7 @@ def _subtract_mean_envelope(
         knots = at[start : stop + 1]
         for k in range(stop - start):  # what a store writes past the next knot, the next one overwrites
             i = min(max(knots[k], 0), n)
-            _subtract_cubic(x, out, i, i - knots[k], c0[k], c1[k], c2[k], c3[k])
+            _subtract_cubic(x, out, i, i - knots[k], c0[k], c1[k], c2[k], c3[k])  # type: ignore[call-arg]
             if knots[k + 1] - knots[k] >= LANES:
                 for j in range(i + LANES, min(knots[k + 1], n) + 1, LANES):
                     _subtract_cubic(x, out, j, j - knots[k], c0[k], c1[k], c2[k], c3[k])

@@ -3,7 +3,7 @@
 import math
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,7 @@ from ecgflow.evaluation.beats import LabelledBeats
 from ecgflow.evaluation.boundaries import BOUNDARIES, LabelledWaves
 from ecgflow.evaluation.episodes import Episode
 from ecgflow.evaluation.matching import UNMATCHED, match_beats
+from ecgflow.model.arrays import Doubles
 from ecgflow.storage.files import Storage
 
 TRUE_WAVES = "wave"
@@ -23,7 +24,7 @@ TRUE_WAVES = "wave"
 
 _END_OF_FILE = b"\0\0"
 _LEAD_ANNOTATORS = ("ii", "i", "iii", "avr", "avl", "avf", "v1", "v2", "v3", "v4", "v5", "v6")
-_ACROSS_LEADS = {
+_ACROSS_LEADS: dict[str, Callable[..., Doubles]] = {
     "p_onset": np.nanmin,
     "p_end": np.nanmax,
     "qrs_onset": np.nanmin,

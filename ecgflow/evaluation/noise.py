@@ -67,7 +67,7 @@ class Noise:
         if part in RECORDED:
             channels = _recorded(f"{self.nstdb}/{part}", fs_hz, self.storage or Storage())
             channel = channels[lead % len(channels)]
-            start = rng.integers(len(channel) - n + 1 if n <= len(channel) else len(channel))
+            start = int(rng.integers(len(channel) - n + 1 if n <= len(channel) else len(channel)))
             # A longer signal gets the recording forwards and backwards, which leaves no jump.
             return np.pad(channel[start : start + n], (0, max(0, start + n - len(channel))), "reflect")
         if part == "wander":

@@ -121,7 +121,7 @@ def score_chains(excerpt: Excerpt | Failure, chains: Mapping[str, Chain]) -> Ite
     for name, chain in chains.items():
         cleaned_uv = run_chain(chain, excerpt.noisy_uv, fs_hz).signal_uv
         measures = _measures(recording_uv, reference_uv, cleaned_uv, st_truth, trial.snr_db)
-        qrs = excerpt.labels and count_beats(excerpt.labels, chain, cleaned_uv, fs_hz)
+        qrs = count_beats(excerpt.labels, chain, cleaned_uv, fs_hz) if excerpt.labels else None
         for row in np.flatnonzero(live):
             yield StressScore(
                 record_id=trial.source.record_id,
