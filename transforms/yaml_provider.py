@@ -59,7 +59,7 @@ def map_blocks(function: str) -> beam.PTransform:
     return transforms.MapBlocks(pkgutil.resolve_name(function))
 
 
-def _to_output(kind: type[beam.PTransform]) -> Callable[..., beam.PTransform]:
+def _to_output(kind: Callable[..., beam.PTransform]) -> Callable[..., beam.PTransform]:
     def create(
         output: str,
         preset: str | None = None,

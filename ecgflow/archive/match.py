@@ -79,7 +79,7 @@ class _Finder:
         file = self._info(url) if _is_record(url) and not urls.name_of(url).startswith("._") else None
         if file and urls.split_extension(url)[1] == ".ecg" and (header := self._header_beside(url)):
             return _Found(urls.parent(url), [file], [header])
-        return file and _Found(urls.parent(url), [file])
+        return _Found(urls.parent(url), [file]) if file else None
 
     def _folder(self, url: str) -> _Found | None:
         listing = self._list(url)

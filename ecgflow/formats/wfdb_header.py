@@ -108,7 +108,7 @@ def _lines(data: bytes, record_name: str) -> list[_Line]:
 
 def _record_line(lines: list[_Line], record_name: str) -> tuple[_Line, re.Match[str]]:
     """The first line, unless comments without `#` stand before it: then the one most like a record line."""
-    candidates = []
+    candidates: list[tuple[_Line, re.Match[str]]] = []
     for line in lines:
         name, slash, n_segments = line.name.rpartition("/")
         has_folder = n_segments == record_name != name  # mitdb/100 is record 100, not 100 segments

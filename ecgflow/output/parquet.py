@@ -14,6 +14,7 @@ from ecgflow.output.stamp import Stamp
 from ecgflow.storage.files import Storage
 from ecgflow.storage.local import stops_the_job
 from ecgflow.storage.overlap import InFlight
+from ecgflow.storage.urls import scheme_of
 from ecgflow.tables.schemas import SCHEMAS
 
 _GROUP_ROWS = 1 << 16
@@ -98,12 +99,13 @@ def _encodings(schema: pa.Schema) -> dict[str, Any]:
 
 def open_parquet(storage: Storage, url: str) -> pq.ParquetFile:
     """A file that is fetched by byte range, as its parts are asked for."""
-    return pq.ParquetFile(_RangeReader(storage, url), pre_buffer=True)
+    # Arrow's threads only where they save requests: one that lets go of a buffer as Python exits aborts it.
+    return pq.ParquetFile(_RangeReader(storage, url), pre_buffer=bool(scheme_of(url)))
 
 
 def row_groups(storage: Storage, url: str) -> Iterator[pa.Table]:
     file = open_parquet(storage, url)
-    return (file.read_row_group(group) for group in range(file.num_row_groups))
+    return (file.read_row_group(group, use_threads=False) for group in range(file.num_row_groups))
 
 
 class _RangeReader(io.RawIOBase):

@@ -142,7 +142,7 @@ class _StoredTables(Tables):
             group for group in range(file.num_row_groups) if _may_hold(file.metadata.row_group(group), query)
         ]
         columns = list(dict.fromkeys(["record_id", *query.columns, *(bound[0] for bound in query.bounds)]))
-        rows = file.read_row_groups(groups, columns).replace_schema_metadata()
+        rows = file.read_row_groups(groups, columns, use_threads=False).replace_schema_metadata()
         return rows.filter(pc.is_in(rows["record_id"], pa.array(self._ok_ids[name])))
 
 

@@ -73,7 +73,7 @@ def shelf_bytes(folder: OutputFolder, name: str) -> bytes:
 def parse_shelf(folder: OutputFolder, data: bytes) -> Shelf | None:
     """None unless `data` is a whole file of ours."""
     try:
-        rows = pq.ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+        rows = pq.ParquetFile(pa.BufferReader(data), pre_buffer=False).read(use_threads=False)
         metadata = rows.schema.metadata or {}
         stamp = Stamp.from_metadata(metadata)
         stamp.check_format(folder.url)

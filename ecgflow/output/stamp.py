@@ -60,7 +60,7 @@ class Stamp:
 
 
 def _flat(config: Mapping[str, Any]) -> dict[str, str]:
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in config.items():
         if isinstance(value, dict):
             flat |= {f"{key}.{name}": json.dumps(inner) for name, inner in value.items()}

@@ -41,7 +41,7 @@ def skip_optional_imports() -> None:
 
 
 class _Refusal(MetaPathFinder):
-    def find_spec(self, name: str, *_: object) -> None:  # type: ignore[override]
+    def find_spec(self, name: str, *_: object) -> None:
         if askers := {module for module, optional in _OPTIONAL.items() if name in optional}:
             stack = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_stack(sys._getframe(1)))
             if askers.intersection(stack):

@@ -25,7 +25,9 @@ ORDER BY st_burden_s DESC NULLS LAST, record_id
 
 
 def rank_by_burden(out: str) -> duckdb.DuckDBPyRelation:
-    return duckdb.sql(RANKING, params={"out": out})
+    ranking = duckdb.sql(RANKING, params={"out": out})
+    assert ranking is not None  # a SELECT always has a result
+    return ranking
 
 
 if __name__ == "__main__":
