@@ -34,6 +34,17 @@ def test_the_index_sorts_filters_and_shows_why_a_record_failed(page, reported, o
     assert names(page) == [odd_name, "flat", "night", "<i>broken"]
     page.select_option("#show", "failed")
     assert names(page) == ["<i>broken"]
+    page.select_option("#show", "")
+    page.fill("#search", odd_name)
+    assert names(page) == [odd_name]
+    assert page.locator("#records b, #records i").count() == 0
+
+
+def test_without_scripts_the_index_still_lists_every_record(browser, reported):
+    tab = browser.new_page(offline=True, java_script_enabled=False)
+    open_index(tab, reported)
+    assert tab.locator("td.name:visible").count() == 4
+    tab.close()
 
 
 def test_ten_thousand_records_keep_one_page_in_the_document(page, tmp_path):

@@ -1,4 +1,4 @@
-// Sorts, filters and pages the index. Only one page of rows is in the document, so size costs no layout.
+// Sorts, filters and pages the index. Rows stay text until their page is shown, so size costs little.
 "use strict";
 
 const PAGE = 100;
@@ -6,14 +6,19 @@ const byId = (id) => document.getElementById(id);
 const body = byId("records").tBodies[0];
 const headers = [...byId("records").tHead.rows[0].cells];
 const natural = new Intl.Collator("en", { numeric: true }).compare;
-const rows = [...body.rows].map((element) => ({ element, name: element.cells[0].textContent.trim().toLowerCase() }));
+// The template escaped every value, so each "<" is its own and these five entities are all there are.
+const ENTITIES = { "&lt;": "<", "&gt;": ">", "&amp;": "&", "&#34;": '"', "&#39;": "'" };
+const textOf = (cell) => cell.replace(/<.*?>/gs, "").replace(/&#?\w+;/g, (entity) => ENTITIES[entity]).trim();
+const rows = byId("rows").textContent.split(/<\/?tbody>/)[1].split(/(?=<tr )/).filter((html) => html.trim()).map((html) => {
+  const [start, ...cells] = html.split(/(?=<td[ >])/);
+  return { html, start, cells, name: textOf(cells[0]).toLowerCase() };
+});
 let shown = rows;
 let first = 0;
 
 function draw() {
-  const page = shown.slice(first, first + PAGE).map((row) => row.element);
-  for (const element of page) element.hidden = false;
-  body.replaceChildren(...page);
+  const page = shown.slice(first, first + PAGE);
+  body.innerHTML = page.map((row) => row.html).join("");
   const total = shown.length.toLocaleString("en");
   byId("count").value = page.length ? `${first + 1}–${first + page.length} of ${total}` : "none";
   byId("previous").disabled = first === 0;
@@ -23,13 +28,13 @@ function draw() {
 function filter() {
   const words = byId("search").value.trim().toLowerCase();
   const kind = byId("show").value;
-  shown = rows.filter((row) => row.name.includes(words) && (!kind || row.element.classList.contains(kind)));
+  shown = rows.filter((row) => row.name.includes(words) && row.start.includes(kind));
   first = 0;
   draw();
 }
 
 function sortKey(cell, isText) {
-  const text = !cell || cell.colSpan > 1 ? "" : isText ? cell.textContent.trim() : cell.dataset.v;
+  const text = !cell || cell.startsWith('<td class="cause"') ? "" : isText ? textOf(cell) : cell.match(/data-v="(.*?)"/)[1];
   return text === "" ? null : isText ? text : Number(text);
 }
 
@@ -40,7 +45,7 @@ function sort(header) {
   for (const other of headers) other.removeAttribute("aria-sort");
   header.setAttribute("aria-sort", ascending ? "ascending" : "descending");
 
-  for (const row of rows) row.key = sortKey(row.element.cells[header.cellIndex], isText);
+  for (const row of rows) row.key = sortKey(row.cells[header.cellIndex], isText);
   const compare = isText ? natural : (a, b) => a - b;
   // What is unknown goes last in either order.
   rows.sort((a, b) =>
@@ -60,3 +65,4 @@ byId("search").oninput = byId("show").onchange = filter;
 byId("previous").onclick = () => turn(-1);
 byId("next").onclick = () => turn(1);
 filter();
+byId("records").hidden = false;
