@@ -15,18 +15,19 @@ from benchmarks.recordings import data_path
 AGREE_UV = 15.0
 
 
-def agreement(records: Iterable[Path]) -> tuple[float, float, float]:
-    """The shares of beats at the same sample, and of those beats' labels and ST levels that agree."""
-    same_sample, same_label, same_level = [], [], []
+def agreement(records: Iterable[Path]) -> tuple[float, ...]:
+    """The shares that agree: of beats' samples, of their labels, of ST levels, and of the usable ones."""
+    same_sample, same_label, same_level, same_usable = [], [], [], []
     for record in records:
         short, long = (ecgflow.analyse(record, config=ecgflow.Config(block_s=s)) for s in (120, 600))
         beats = short.beats.to_pandas().merge(long.beats.to_pandas(), "left", "sample", indicator=True)
         same_sample += [beats["_merge"] == "both", np.zeros(max(len(long.beats) - len(short.beats), 0))]
         same_label.append((beats["label_x"] == beats["label_y"])[beats["_merge"] == "both"])
         st = short.st.to_pandas().merge(long.st.to_pandas(), on=["lead", "sample"])
-        same_level.append((st["st_level_uv_x"] - st["st_level_uv_y"]).dropna().abs() <= AGREE_UV)
-    sample, label, level = (float(np.concatenate(x).mean()) for x in (same_sample, same_label, same_level))
-    return sample, label, level
+        apart_uv = (st["st_level_uv_x"] - st["st_level_uv_y"]).abs()
+        same_level.append(apart_uv.dropna() <= AGREE_UV)
+        same_usable.append(apart_uv[st["usable_x"] & st["usable_y"]] <= AGREE_UV)
+    return tuple(float(np.concatenate(x).mean()) for x in (same_sample, same_label, same_level, same_usable))
 
 
 def main() -> None:
@@ -34,7 +35,13 @@ def main() -> None:
         [f"`{name}`", *(100 * share for share in agreement(sorted(data_path(name).glob("*.hea"))))]
         for name in ("mitdb", "edb", "qtdb", "stdb")
     ]
-    header = ["data", "same sample, %", "same label, %", f"ST level within {AGREE_UV:g} µV, %"]
+    header = [
+        "data",
+        "same sample, %",
+        "same label, %",
+        f"ST level within {AGREE_UV:g} µV, %",
+        "the usable ones, %",
+    ]
     print_table("Blocks of 120 s against 600 s", header, rows, digits=2)
 
 

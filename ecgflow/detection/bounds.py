@@ -19,16 +19,20 @@ REACH_S = 0.25
 """How much of the beat `qrs_bounds` needs on each side of its mark."""
 
 _SEARCH_S, _CORE_S, _PEAK_S = 0.19, 0.016, 0.06
+_SLOPE_SPREAD = 1 / 3  # taking the slope smooths too, by this variance in samples
 _USUAL_PEAK_UV_PER_MS, _PEAK_EXPONENT = 40.0, 0.6
-_QUIET_S = 0.01  # a lull this long ends the complex; a shorter one is a notch
 
-_ONSET_SIGMA_S, _END_SIGMA_S, _CURVATURE_S = 0.003, 0.0092, 0.003
-_ONSET_OFFSET_S, _END_OFFSET_S = 0.003, -0.0135  # outward; smoothing and a low bar both make the end late
-_ONSET_REVIVAL, _END_REVIVAL = 0.25, 0.43  # how far activity after a lull makes up for it
+_ONSET_SIGMA_S, _END_SIGMA_S = 0.0038, 0.0093
+_ONSET_CURVATURE_S, _END_CURVATURE_S = 0.003, 0.003
+_ONSET_OFFSET_S, _END_OFFSET_S = 0.003, -0.0126  # outward; smoothing and a low bar both make the end late
+_SLOPED_ST_S = 0.0015  # less late for each e-fold of background, which hides the last of the QRS
+
+# The lull (s) that ends the complex, and how far activity after a shorter one makes up for it.
+_ONSET_LULL, _END_LULL = (0.008, 0.25), (0.009, 0.3)
 
 # Share of the peak, multiple of the background, and the most in all, as a share of the peak.
 _ONSET_BAR = (0.045, 1.3, 0.15)
-_LOW_END_BAR, _HIGH_END_BAR = (0.005, 1.3, 0.18), (0.056, 2.6, 0.13)
+_LOW_END_BAR, _HIGH_END_BAR = (0.005, 1.3, 0.18), (0.054, 2.8, 0.125)
 
 
 @kernel
@@ -37,19 +41,20 @@ def qrs_bounds(beat_uv: Signal, weights: Doubles, fs_hz: float, mark: int) -> tu
     search, near = round(_SEARCH_S * fs_hz), round(_PEAK_S * fs_hz)
     n = search + near + 1
 
-    speed = spatial_velocity(beat_uv, weights, fs_hz, mark - search, n, _ONSET_SIGMA_S, _CURVATURE_S)
+    speed = spatial_velocity(beat_uv, weights, fs_hz, mark - search, n, _ONSET_SIGMA_S, _ONSET_CURVATURE_S)
     speed = speed[::-1].copy()
     peak, background = _peak_and_background(speed, near, fs_hz)
-    onset = _extent(speed, near, fs_hz, _bar(peak, background, _ONSET_BAR), _ONSET_REVIVAL)
+    onset = _extent(speed, near, fs_hz, _bar(peak, background, _ONSET_BAR), _ONSET_LULL)
 
     # A slurred end has no one right threshold, and the mean over three is steadier than any of them.
-    speed = spatial_velocity(beat_uv, weights, fs_hz, mark - near, n, _END_SIGMA_S, _CURVATURE_S)
+    speed = spatial_velocity(beat_uv, weights, fs_hz, mark - near, n, _END_SIGMA_S, _END_CURVATURE_S)
     peak, background = _peak_and_background(speed, near, fs_hz)
     low, high = _bar(peak, background, _LOW_END_BAR), _bar(peak, background, _HIGH_END_BAR)
     end = 0.0
     for bar in (low, np.sqrt(low * high), high):
-        end += _extent(speed, near, fs_hz, bar, _END_REVIVAL) / 3
-    return -onset - _ONSET_OFFSET_S * fs_hz, max(end + _END_OFFSET_S * fs_hz, 1.0)
+        end += _extent(speed, near, fs_hz, bar, _END_LULL) / 3
+    end += (_END_OFFSET_S + _SLOPED_ST_S * np.log(background + 0.3)) * fs_hz
+    return -onset - _ONSET_OFFSET_S * fs_hz, max(end, 1.0)
 
 
 @kernel
@@ -68,14 +73,15 @@ def _bar(peak: float, background: float, rule: tuple[float, float, float]) -> fl
 
 
 @bare_kernel
-def _extent(outward: Floats, mark: int, fs_hz: float, bar: float, revival: float) -> float:
+def _extent(outward: Floats, mark: int, fs_hz: float, bar: float, lull: tuple[float, float]) -> float:
     """How far from `mark` the speed falls below `bar` for good."""
+    quiet_s, revival = lull
     last, total, best = mark + round(_CORE_S * fs_hz) - 1, 0.0, 0.0
     for k in range(last + 1, len(outward) - 1):
         total += min(outward[k] / bar - 1, revival)
         if total > best:
             last, best = k, total
-        elif best - total > _QUIET_S * fs_hz:
+        elif best - total > quiet_s * fs_hz:
             break
     crossing = (outward[last] - bar) / (outward[last] - outward[last + 1] + 1e-9)
     return last - mark + min(max(crossing, 0.0), 1.0)
@@ -86,7 +92,7 @@ def spatial_velocity(
     beat_uv: Signal, weights: Doubles, fs_hz: float, first: int, n: int, sigma_s: float, curvature_s: float
 ) -> Floats:
     """In µV/ms, at `n` samples from `first`. The beat must reach 2.5 sigmas and two samples beyond them."""
-    sigma = max(sigma_s * fs_hz, 0.2)
+    sigma = np.sqrt(max((sigma_s * fs_hz) ** 2 - _SLOPE_SPREAD, 0.2**2))
     reach = int(2.5 * sigma + 0.5)
     taps, ratio, area = np.empty(2 * reach + 1, np.float32), np.exp(-0.5 / sigma**2), 0.0
     for k in range(reach + 1):

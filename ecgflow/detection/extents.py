@@ -20,11 +20,11 @@ _FEWEST = 4
 
 @kernel
 def qrs_extents(
-    signal_uv: Signal, fs_hz: float, marks: Indices, shape: Indices, trust: Doubles, of_group: Doubles
+    signal_uv: Signal, fs_hz: float, marks: Indices, shape: Indices, trust: Doubles, fallback: Doubles
 ) -> Doubles:
-    """Onset and end in samples from each mark, as two rows. A lone beat gets those `of_group`."""
+    """Onset and end in samples from each mark, as two rows. A lone beat keeps its `fallback`."""
     reach = round(REACH_S * fs_hz)
-    extents, latest = np.empty((2, len(marks))), np.full(of_group.shape[1], -1)
+    extents, latest = fallback.copy(), np.full(shape.max() + 1, -1)
     held, first, stop = np.zeros(len(latest), np.int64), 0, 0
     beat, spare = np.empty((len(signal_uv), 2 * reach + 1), np.float32), np.empty(2 * reach + 1, np.float32)
     for i in range(len(marks)):
@@ -44,7 +44,6 @@ def qrs_extents(
                 for lead in range(len(beat)):
                     weights[lead] += trust[j, lead]
         if count < _FEWEST:
-            extents[0, i], extents[1, i] = of_group[0, group], of_group[1, group]
             continue
         beat.fill(0)
         for j in range(first, stop):

@@ -14,15 +14,15 @@ _VENTRICULAR_RHYTHM = (0.2, 0.5)  # a dominant beat this wide (s) at this interv
 _SPIKE = (1.5, 25.0, 0.15)  # a spike that the recorder kept: abruptness, µV/ms, least QRS width (s)
 _BLUNTED_SPIKE = (35.0, 0.19)  # one that it filtered: the QRS starts steeply and is wider than any block
 _FUSION_SPIKE = (3.0, 0.7)  # abruptness, and steepness as a share of the paced beats'
-_SAME_SHAPE, _SAME_MARK_S, _SAME_SIZE = 0.85, 0.007, 0.3
+_SAME_SHAPE = 0.85
 _UNRECOGNISABLE = 0.5
 _MOST_MODELS = 4
 _EARLY = 0.85
 _IRREGULAR = 0.1  # when intervals never repeat within this share, as in fibrillation, none is early
 
 
-def label_groups(traits: Traits) -> tuple[Codes, Indices]:
-    """Each group's `Label`, and the group that it may be averaged with."""
+def label_groups(traits: Traits) -> Codes:
+    """Each group's `Label`."""
     paced = _paced(traits)
     model = _normal_model(traits, paced)
     likeness = compare_groups(traits, model)
@@ -40,10 +40,7 @@ def label_groups(traits: Traits) -> tuple[Codes, Indices]:
     if traits.width_s[model] > _VENTRICULAR_RHYTHM[0] and traits.rr_s[model] < _VENTRICULAR_RHYTHM[1]:
         label[alike & (nearest == model)] = Label.VENTRICULAR
     label[paced | (alike & paced[nearest]) | _fused_with_pacing(traits, paced)] = Label.PACED
-
-    joins = alike & (np.abs(likeness.slide_s) < _SAME_MARK_S) & (label == label[nearest])
-    joins &= np.abs(likeness.size) < _SAME_SIZE  # a fusion beat may differ in little else
-    return label, np.where(joins, nearest, np.arange(len(label)))
+    return label
 
 
 def _paced(traits: Traits) -> Mask:
@@ -81,8 +78,8 @@ def _other_models(traits: Traits, likeness: Likeness, paced: Mask, model: int) -
 
 def _closer_of(a: Likeness, b: Likeness) -> tuple[Likeness, Mask]:
     closer = b.qrs > a.qrs
-    size, slide_s = np.where(closer, b.size, a.size), np.where(closer, b.slide_s, a.slide_s)
-    return Likeness(np.maximum(a.qrs, b.qrs), size, slide_s, np.maximum(a.p_wave, b.p_wave)), closer
+    size = np.where(closer, b.size, a.size)
+    return Likeness(np.maximum(a.qrs, b.qrs), size, np.maximum(a.p_wave, b.p_wave)), closer
 
 
 def _ventricular_odds(traits: Traits, likeness: Likeness, model: int) -> Doubles:

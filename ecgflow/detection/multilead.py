@@ -19,7 +19,7 @@ _VOTERS = 6  # beats on each side that agree on which wave of the QRS carries th
 _UPRIGHT_BONUS = 1.6  # in power: of an R and an S wave of like size, the R wave is marked
 _DOUBTFUL_NOISE = 0.3  # from here on, peaks are beats only if they repeat one shape
 _STEADY_TONE = 0.85  # an envelope with so little relief is hum
-_LEAST_LIKENESS = 0.35
+_LEAST_LIKENESS, _MOST_DOUBT = 0.35, 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +39,7 @@ class MultiLeadDetector(BeatDetector):
         evidence = gather_evidence(decimate(signal_uv, factor), rate_hz)
         humps = track_beats(evidence.strength, evidence.noise, rate_hz, self.threshold)
         peaks = _mark_peaks(evidence.waves, humps, round(_PEAK_REACH_S * rate_hz))
-        peaks = peaks[_doubt(evidence.waves, evidence.noise, peaks, round(0.15 * rate_hz)) < 0.5]
+        peaks = peaks[_doubt(evidence.waves, evidence.noise, peaks, round(0.15 * rate_hz)) < _MOST_DOUBT]
         return np.clip(np.rint(peaks * factor), 0, signal_uv.shape[1] - 1).astype(np.int64)
 
 

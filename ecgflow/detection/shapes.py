@@ -1,10 +1,12 @@
 """Sort beats into groups that look alike, allowing for the noise that each lead has at each beat."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ecgflow.dsp.compiled import bare_kernel, kernel
 from ecgflow.dsp.filters import add_scaled, dot, excerpt
-from ecgflow.dsp.running import quantile, running_quantile, vertex
+from ecgflow.dsp.running import running_quantile, vertex
 from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
 
 _BEFORE_S, _AFTER_S = 0.09, 0.14  # the QRS and little else: an ST change must not make a new shape
@@ -13,19 +15,40 @@ _MOST_SHAPES = 48
 _SAME, _SURELY_SAME = 0.13, 0.04  # misfit power over QRS power
 _NOISE_ALLOWANCE = 1.5
 _NATURAL_SHARE = 0.04  # of a lead's QRS power: how much like beats differ without any noise
+_DEAD_UV = 8.0  # RMS
 _MEMORY_BEATS = 32  # a template follows slow change
 
 
-@kernel
-def group_shapes(smooth_uv: Signal, fs_hz: float, samples: Indices) -> tuple[Indices, Doubles]:
-    """Each beat's group, and how far to trust each lead at each beat, shaped (beats, leads)."""
-    n, n_leads = len(samples), len(smooth_uv)
-    step = max(1, round(_STEP_S * fs_hz))
-    before = round(_BEFORE_S * fs_hz)
-    width = before + round(_AFTER_S * fs_hz) + 1
-    snippets = cut_snippets(smooth_uv, samples, -before - step, width + 2 * step)
-    noise, trust = _noise_and_trust(smooth_uv, fs_hz, samples, snippets)
+@dataclass(frozen=True, eq=False)
+class Snippets:
+    waves_uv: Floats
+    """Each QRS complex less its straight line, shaped (beats, leads, samples)."""
+    noise: Doubles
+    trust: Doubles
+    """The power of each lead's noise at each beat, and how far to trust it, shaped (beats, leads)."""
+    step: int
+    """Samples at each end that are there to slide into."""
 
+
+def qrs_snippets(smooth_uv: Signal, fs_hz: float, samples: Indices) -> Snippets:
+    step = max(1, round(_STEP_S * fs_hz))
+    before = round(_BEFORE_S * fs_hz) + step
+    width = before + round(_AFTER_S * fs_hz) + step + 1
+    waves_uv, early_uv, late_uv = (
+        _cut(smooth_uv, samples, offset, width)
+        for offset in (-before, -round(0.07 * fs_hz) - width, round(0.1 * fs_hz))
+    )
+    return Snippets(waves_uv, *_noise_and_trust(waves_uv, early_uv, late_uv), step)
+
+
+def group_shapes(snippets: Snippets) -> Indices:
+    """Each beat's group."""
+    return _group(snippets.waves_uv, snippets.noise, snippets.trust, snippets.step)
+
+
+@kernel
+def _group(snippets: Floats, noise: Doubles, trust: Doubles, step: int) -> Indices:
+    n, n_leads, width = snippets.shape
     templates = np.zeros((_MOST_SHAPES, n_leads, width), np.float32)
     counts = np.zeros(_MOST_SHAPES, np.int64)
     numbers = np.zeros(_MOST_SHAPES, np.int64)
@@ -35,10 +58,10 @@ def group_shapes(smooth_uv: Signal, fs_hz: float, samples: Indices) -> tuple[Ind
         best, least = -1, _SAME
         for turn in range(used):
             slot = (favourite + turn) % used
-            misfit = _misfit(snippets[i], templates[slot], noise[i], trust[i], step)
-            misfit *= 1 + 1 / counts[slot]  # of two that fit, the established one wins
-            if misfit < least:
-                best, least = slot, misfit
+            distance = misfit(snippets[i], templates[slot], noise[i], trust[i], step)
+            distance *= 1 + 1 / counts[slot]  # of two that fit, the established one wins
+            if distance < least:
+                best, least = slot, distance
             if least < _SURELY_SAME:
                 break
         if best < 0:
@@ -52,14 +75,14 @@ def group_shapes(smooth_uv: Signal, fs_hz: float, samples: Indices) -> tuple[Ind
         shape[i] = numbers[best]
         share = np.float32(1 / min(counts[best], _MEMORY_BEATS))
         for lead in range(n_leads):
-            template, x = templates[best, lead], snippets[i, lead, step:]
+            template, x = templates[best, lead], snippets[i, lead]
             for k in range(width):
                 template[k] += share * (x[k] - template[k])
-    return shape, trust
+    return shape
 
 
 @kernel
-def cut_snippets(signal_uv: Signal, samples: Indices, offset: int, width: int) -> Floats:
+def _cut(signal_uv: Signal, samples: Indices, offset: int, width: int) -> Floats:
     """`width` samples from `offset` at each beat, less their straight line: (beats, leads, width)."""
     out = np.zeros((len(samples), len(signal_uv), width), np.float32)
     ones, ramp, spare = np.ones(width, np.float32), np.empty(width, np.float32), np.empty(width, np.float32)
@@ -76,25 +99,20 @@ def cut_snippets(signal_uv: Signal, samples: Indices, offset: int, width: int) -
 
 
 @kernel
-def _noise_and_trust(
-    smooth_uv: Signal, fs_hz: float, samples: Indices, snippets: Floats
-) -> tuple[Doubles, Doubles]:
+def _noise_and_trust(snippets: Floats, early: Floats, late: Floats) -> tuple[Doubles, Doubles]:
     """Noise power is what does not repeat just before and just after the QRS of nearby beats."""
     n, n_leads, width = snippets.shape
-    early = cut_snippets(smooth_uv, samples, -round(0.07 * fs_hz) - width, width)
-    late = cut_snippets(smooth_uv, samples, round(0.1 * fs_hz), width)
     noise, trust = np.empty((n, n_leads)), np.empty((n, n_leads))
     power, unrepeated = np.empty(n), np.empty(n)
     for lead in range(n_leads):
         for i in range(n):
             power[i] = dot(snippets[i, lead], snippets[i, lead])
             unrepeated[i] = min(_least_change(early, i, lead), _least_change(late, i, lead)) / 2
-        usual = quantile(power[:: 1 + n // 64].copy(), 0.4)
-        local = running_quantile(unrepeated, 2, 0.5)
+        usual, local = running_quantile(power, 8, 0.4), running_quantile(unrepeated, 2, 0.5)
         for i in range(n):
             noise[i, lead] = local[i]
-            alive = power[i] > 0.01 * usual
-            trust[i, lead] = alive / (4 * local[i] + _NATURAL_SHARE * usual + width * 10.0**2)
+            alive = power[i] > 0.01 * usual[i] + width * _DEAD_UV**2
+            trust[i, lead] = alive / (4 * local[i] + _NATURAL_SHARE * usual[i] + width * 10.0**2)
     return noise, trust
 
 
@@ -112,11 +130,11 @@ def _least_change(snippets: Floats, i: int, lead: int) -> float:
 
 
 @bare_kernel
-def _misfit(snippet: Floats, template: Floats, noise: Doubles, trust: Doubles, step: int) -> float:
+def misfit(snippet: Floats, template: Floats, noise: Doubles, trust: Doubles, step: int) -> float:
     """The power of the difference that noise does not explain, over the power of the two."""
     early = centre = late = power = allowed = 0.0
     for lead in range(len(template)):
-        model, x, weight = template[lead], snippet[lead], trust[lead]
+        model, x, weight = template[lead, step:-step], snippet[lead], trust[lead]
         early += weight * dot(model, x)
         centre += weight * dot(model, x[step:])
         late += weight * dot(model, x[2 * step :])

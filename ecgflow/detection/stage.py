@@ -6,8 +6,9 @@ from numpy.typing import ArrayLike
 from ecgflow.detection.extents import qrs_extents
 from ecgflow.detection.labels import label_groups, mark_early
 from ecgflow.detection.multilead import MultiLeadDetector
+from ecgflow.detection.prevailing import join_prevailing
 from ecgflow.detection.quality import beat_noise, beat_quality, blank_stuck
-from ecgflow.detection.shapes import group_shapes
+from ecgflow.detection.shapes import group_shapes, qrs_snippets
 from ecgflow.detection.traits import describe_groups
 from ecgflow.dsp.filters import convolve_leads, decimate, decimation_for, gaussian_taps
 from ecgflow.dsp.gaps import bridge_gaps, restore_gaps
@@ -53,13 +54,15 @@ def describe_beats(
     working = decimate(bridge_gaps(signal), factor)
     smooth = convolve_leads(working, gaussian_taps(_SMOOTHING_S, rate_hz))
 
-    group, trust = group_shapes(smooth, rate_hz, marks)
-    traits = describe_groups(working, rate_hz, marks, group, trust)
-    group_label, joined = label_groups(traits)
-    label, shape = group_label[group], joined[group]
+    snippets = qrs_snippets(smooth, rate_hz, marks)
+    group = group_shapes(snippets)
+    traits = describe_groups(working, rate_hz, marks, group, snippets.trust)
+    label = label_groups(traits)[group]
     mark_early(label, samples)
 
-    onset, end = qrs_extents(working, rate_hz, marks, shape, trust, np.stack([traits.onset, traits.end]))
+    shape = join_prevailing(snippets, label, group)
+    of_groups = np.stack([traits.onset[group], traits.end[group]])
+    onset, end = qrs_extents(working, rate_hz, marks, shape, snippets.trust, of_groups)
     noise_uv = beat_noise(smooth, rate_hz, marks, shape, marks + end.astype(np.int64))
     last = signal.shape[1] - 1
     return Beats(

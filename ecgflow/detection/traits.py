@@ -56,7 +56,6 @@ class Likeness:
     """Correlation, at the best slide."""
     size: Doubles
     """The logarithm of the ratio of amplitudes."""
-    slide_s: Doubles
     p_wave: Doubles
     """1 where the stretch before the QRS is the same, 0 where it is unrelated."""
 
@@ -117,9 +116,9 @@ def _outlines(beat_uv: Floats, trust: Doubles, fs_hz: float) -> tuple[Doubles, D
 @kernel
 def _compare(
     beat_uv: Floats, trust: Doubles, onset: Doubles, fs_hz: float, model: int
-) -> tuple[Doubles, Doubles, Doubles, Doubles]:
+) -> tuple[Doubles, Doubles, Doubles]:
     n, mark = len(beat_uv), beat_uv.shape[2] // 2
-    qrs, size, slide_s, p_wave = np.full(n, -1.0), np.zeros(n), np.zeros(n), np.zeros(n)
+    qrs, size, p_wave = np.full(n, -1.0), np.zeros(n), np.zeros(n)
     first, width = (
         mark + round(_QRS_WINDOW_S[0] * fs_hz),
         round((_QRS_WINDOW_S[1] - _QRS_WINDOW_S[0]) * fs_hz),
@@ -132,13 +131,12 @@ def _compare(
             both, own, other = _products(ours, first + slide, theirs, first, width, weights)
             if both / np.sqrt(own * other) > qrs[group]:
                 qrs[group], size[group] = both / np.sqrt(own * other), np.log(own / other) / 2
-                slide_s[group] = slide / fs_hz
         for slide in range(-reach // 2, reach // 2 + 1):
             at = max(p_first + round(onset[group]) + min(slide, 0), 0)
             against = max(p_first + round(onset[model]) - max(slide, 0), 0)
             both, own, other = _products(ours, at, theirs, against, p_width, weights)
             p_wave[group] = max(p_wave[group], 2 * both / (own + other))
-    return qrs, size, slide_s, p_wave
+    return qrs, size, p_wave
 
 
 @kernel

@@ -170,7 +170,7 @@ def _describe(lead: int, kind: str, excursion: _Excursion, deviation_uv: Doubles
         peak_s=min((peak + 0.5) * WINDOW_S, excursion.end_s),
         end_s=excursion.end_s,
         peak_deviation_uv=float(deviation_uv[peak]),
-        area_uv_s=float(np.nanmean(inside_uv)) * (excursion.end_s - excursion.onset_s),
+        area_uv_s=float(np.nanmean(inside_uv)) * len(inside_uv) * WINDOW_S,
         hr_onset_bpm=float(hr_bpm[excursion.first]),
         hr_peak_bpm=float(hr_bpm[peak]),
     )

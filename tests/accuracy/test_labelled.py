@@ -51,6 +51,6 @@ def test_episodes(data):
 
 
 def test_block_size_hardly_matters(data):
-    same_sample, _, same_level = agreement([*data.glob("edb/e*.hea"), data / "stdb/300.hea"])
+    same_sample, _, same_level, _ = agreement([*data.glob("edb/e*.hea"), data / "stdb/300.hea"])
     assert same_sample >= 0.999
     assert same_level >= 0.99

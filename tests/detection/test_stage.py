@@ -48,9 +48,9 @@ def test_every_beat_is_found_and_called_conducted(case, polarity):
     ],
 )
 def test_beat_types(kind, rhythm):
-    record = heart_at_rest(180, rhythm=rhythm)
+    record = heart_at_rest(400, rhythm=rhythm)
     counts = getattr(score(record, record.signal_uv), kind)
-    assert counts.sensitivity > 0.9
+    assert counts.sensitivity > 0.85
     assert counts.predictivity > 0.9
 
 

@@ -63,9 +63,12 @@ def test_a_t_wave_that_ends_too_late_to_be_told_from_a_u_wave_has_no_end():
     assert beats["t_peak"].null_count < 0.1 * len(beats)
 
 
-def test_only_conducted_beats_are_usable():
-    record = heart_at_rest(120, rhythm=Rhythm(ventricular_share=0.2, paced_share=0.4))
-    tables = ecgflow.analyse(record.signal_uv, 250)
-    usable = tables.st.to_pandas().merge(tables.beats.to_pandas(), on="sample").groupby("label")["usable"]
-    assert usable.sum()[["V", "/"]].tolist() == [0, 0]
-    assert usable.mean()["N"] > 0.9
+@pytest.mark.parametrize(
+    ("label", "rhythm"), [("V", Rhythm(ventricular_share=0.2)), ("/", Rhythm(paced_share=1))]
+)
+def test_only_conducted_beats_are_usable(label, rhythm):
+    tables = ecgflow.analyse(heart_at_rest(rhythm=rhythm).signal_uv, 250)
+    rows = tables.st.to_pandas().merge(tables.beats.to_pandas(), on="sample")
+    assert (rows["label"] == label).sum() > 10
+    assert (rows["usable"] == (rows["label"] == "N")).mean() > 0.97
+    assert not rows["usable"][rows["label"] == label].any()
