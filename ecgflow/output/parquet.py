@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, closing, suppress
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -18,6 +19,8 @@ from ecgflow.storage.urls import scheme_of
 from ecgflow.tables.schemas import SCHEMAS
 
 _GROUP_ROWS = 1 << 16
+# Rows are views of a whole working file. So few may wait for days of others, and are copied.
+_FEW_ROWS = 256
 _MOST_BYTES_IN_MEMORY = 16 << 20
 
 
@@ -35,6 +38,8 @@ class TableFile:
         self._groups_behind: InFlight[None] = InFlight(1)
 
     def add(self, rows: pa.Table) -> None:
+        if 0 < rows.num_rows < _FEW_ROWS:
+            rows = rows.take(np.arange(rows.num_rows))
         if rows.num_rows:
             self._waiting.append(rows)
             self._n_waiting += rows.num_rows

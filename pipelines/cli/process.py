@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import gc
+import os
 import platform
 import sys
 import traceback
@@ -13,6 +14,8 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 # glibc's mallopt: M_TRIM_THRESHOLD, M_TOP_PAD and M_MMAP_THRESHOLD, in bytes.
 _KEEP_FREED_MEMORY = {-1: 256 << 20, -2: 64 << 20, -3: 32 << 20}
+# M_ARENA_MAX. Each arena keeps what it once needed, and by default every helper thread may get one.
+_ARENA_MAX = -8
 
 # What each module tries to import, and does without. Nothing in a local run uses these through it.
 _OPTIONAL = {
@@ -28,8 +31,9 @@ def tune_memory() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)  # nor need they be taken apart one by one at the end
     if platform.libc_ver()[0] == "glibc":
-        for option, n_bytes in _KEEP_FREED_MEMORY.items():
-            ctypes.CDLL(None).mallopt(option, n_bytes)
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # so that Arrow shares those pages
+        for option, value in {**_KEEP_FREED_MEMORY, _ARENA_MAX: max((os.cpu_count() or 1) // 2, 1)}.items():
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 def skip_optional_imports() -> None:
