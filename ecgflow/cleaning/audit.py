@@ -42,7 +42,7 @@ def _rms_difference(before_uv: Signal, after_uv: Signal, start: int, stop: int) 
                 whole = difference == difference
                 squares += difference * difference if whole else np.float32(0)
                 count += np.float32(whole)
-            total, known = total + squares, known + int(count)
+            total, known = total + float(squares), known + int(count)
         rms[lead] = np.sqrt(total / known)
     return rms
 

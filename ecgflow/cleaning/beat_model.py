@@ -122,7 +122,7 @@ def _average(
         total[k] = steps[k] = 0
     for j in range(max(i - reach, 0), min(i + reach + 1, len(samples))):
         if shape[j] == shape[i] and weight[j] > 0:
-            origin, share = borders[i] + samples[j] - samples[i], np.float32(weight[j])
+            origin, share = borders[i] + samples[j] - samples[i], weight[j]
             first, stop = max(borders[j] - origin, 0), min(borders[j + 1] - origin, n)
             if first < stop:
                 add_scaled(total[first:stop], x[origin + first :], share)

@@ -98,7 +98,7 @@ def _variance(x: Floats) -> float:
     total = np.float32(0)
     for i in range(len(x)):
         total += x[i]
-    return max(dot(x, x) - total * total / max(len(x), 1), 0.0) / max(len(x), 1)
+    return max(dot(x, x) - float(total) ** 2 / max(len(x), 1), 0.0) / max(len(x), 1)
 
 
 @kernel
@@ -137,7 +137,7 @@ def _add_band(out: Floats, band: Floats, zones: Indices, gains: Doubles, ramp: i
         for zone in range(3):
             gain = np.float32(gains[i, zone % 2])
             target, source = out[zones[i, zone] : zones[i, zone + 1]], band[zones[i, zone] :]
-            add_scaled(target, source, gain)
+            add_scaled(target, source, float(gain))
             if gain != last:
                 for k in range(min(ramp, len(target))):
                     target[k] += (last - gain) * np.float32(ramp - k) * pace * source[k]

@@ -15,24 +15,24 @@ from ecgflow.dsp.filters import correlate
 from ecgflow.dsp.running import quantile
 from ecgflow.model.arrays import Doubles, Floats, Signal
 
-REACH_S = 0.25
+REACH_S = 0.28
 """How much of the beat `qrs_bounds` needs on each side of its mark."""
 
 _SEARCH_S, _CORE_S, _PEAK_S = 0.19, 0.016, 0.06
 _SLOPE_SPREAD = 1 / 3  # taking the slope smooths too, by this variance in samples
-_USUAL_PEAK_UV_PER_MS, _PEAK_EXPONENT = 40.0, 0.6
+_USUAL_PEAK_UV_PER_MS, _PEAK_EXPONENT = 40.0, 0.49
 
-_ONSET_SIGMA_S, _END_SIGMA_S = 0.0038, 0.0093
-_ONSET_CURVATURE_S, _END_CURVATURE_S = 0.003, 0.003
-_ONSET_OFFSET_S, _END_OFFSET_S = 0.003, -0.0126  # outward; smoothing and a low bar both make the end late
-_SLOPED_ST_S = 0.0015  # less late for each e-fold of background, which hides the last of the QRS
+_ONSET_SIGMA_S, _END_SIGMA_S = 0.0038, 0.01
+_ONSET_CURVATURE_S, _END_CURVATURE_S = 0.003, 0.002
+_ONSET_OFFSET_S, _END_OFFSET_S = 0.003, -0.0135  # outward; smoothing and a low bar both make the end late
+_SLOPED_ST_S = 0.0023  # less late for each e-fold of background, which hides the last of the QRS
 
 # The lull (s) that ends the complex, and how far activity after a shorter one makes up for it.
-_ONSET_LULL, _END_LULL = (0.008, 0.25), (0.009, 0.3)
+_ONSET_LULL, _END_LULL = (0.008, 0.25), (0.007, 0.5)
 
 # Share of the peak, multiple of the background, and the most in all, as a share of the peak.
 _ONSET_BAR = (0.045, 1.3, 0.15)
-_LOW_END_BAR, _HIGH_END_BAR = (0.005, 1.3, 0.18), (0.054, 2.8, 0.125)
+_LOW_END_BAR, _HIGH_END_BAR = (0.005, 1.38, 0.2), (0.0625, 2.9, 0.147)
 
 
 @kernel

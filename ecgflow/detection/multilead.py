@@ -64,7 +64,7 @@ def _mark_peaks(waves: Signal, humps: Indices, reach: int) -> Doubles:
         row, votes = power[i], np.zeros(width, np.float32)
         for j in range(max(i - _VOTERS, 0), min(i + _VOTERS + 1, len(humps))):
             add_scaled(votes, power[j], dot(row, power[j]) ** 4)
-        k = 1 + np.argmax(votes[1:-1])
+        k = 1 + int(np.argmax(votes[1:-1]))
         if max(row[k - 1], row[k + 1]) > row[k] and 1 < k < width - 2:
             k += 1 if row[k + 1] > row[k - 1] else -1
         peaks[i] = humps[i] - reach + k + vertex(np.sqrt(row[k - 1]), np.sqrt(row[k]), np.sqrt(row[k + 1]))

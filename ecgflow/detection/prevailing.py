@@ -7,42 +7,50 @@ block. This looks at a beat's neighbours alone, and gives the same answer wherev
 import numpy as np
 
 from ecgflow.detection.shapes import Snippets, misfit
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.compiled import bare_kernel, kernel
 from ecgflow.dsp.filters import add_scaled
 from ecgflow.model.arrays import Codes, Doubles, Floats, Indices, Mask
 from ecgflow.model.beats import Label
 
 _NEIGHBOURS = 5  # on each side
-_ALIKE = 0.3  # misfit power over QRS power
-_CHANGED = 0.4  # the same, between the shapes that prevail before and after some beats that fit neither
+_ALIKE = 0.17  # misfit power over QRS power
+_NOISE_ALLOWANCE = 2.0  # on top of that in `misfit`: a beat that is left out here is not cleaned
 
 
 def join_prevailing(snippets: Snippets, label: Codes, group: Indices) -> Indices:
     """`group`, but with a new number for each run of beats in which a conducted or a paced shape prevails."""
+    noise = _NOISE_ALLOWANCE * snippets.noise
     for members in (label <= Label.EARLY, label == Label.PACED):
-        run = _runs(snippets.waves_uv, snippets.noise, snippets.trust, snippets.step, members)
+        run = _runs(snippets.waves_uv, noise, snippets.trust, snippets.step, members)
         group = np.where(run < 0, group, group.max() + 1 + run)
     return group
 
 
 @kernel
 def _runs(waves_uv: Floats, noise: Doubles, trust: Doubles, step: int, members: Mask) -> Indices:
-    n, n_leads, width = waves_uv.shape
-    run, count, last = np.full(n, -1), 0, -1
-    around, before = np.empty((n_leads, width), np.float32), np.empty((n_leads, width), np.float32)
-    for i in range(n):
-        first, stop = max(i - _NEIGHBOURS, 0), min(i + _NEIGHBOURS + 1, n)
-        if not members[i]:
-            continue
-        around.fill(0)
-        for lead in range(n_leads):
-            total = 1e-30
-            for j in range(first, stop):
-                total += trust[j, lead] * (members[j] and j != i)
-            for j in range(first, stop):
-                if members[j] and j != i:
-                    add_scaled(around[lead], waves_uv[j, lead], trust[j, lead] / total)
-        if misfit(waves_uv[i], around, noise[i], trust[i], step) < _ALIKE:
-            count += 0 <= last < i - 1 and misfit(around, before, noise[i], trust[i], step) > _CHANGED
-            run[i], last, around, before = count, i, before, around
+    """The number of each beat's run; -1 for one that is like neither the beats before it nor those after."""
+    run, count, was_like_earlier = np.full(len(members), -1), 0, False
+    earlier, later = np.empty_like(waves_uv[0]), np.empty_like(waves_uv[0])
+    for i in range(len(members)):
+        if members[i]:
+            _mean(earlier, waves_uv, trust, members, max(i - _NEIGHBOURS, 0), i)
+            _mean(later, waves_uv, trust, members, i + 1, min(i + 1 + _NEIGHBOURS, len(members)))
+            back = misfit(waves_uv[i], earlier, noise[i], trust[i], step)
+            ahead = misfit(waves_uv[i], later, noise[i], trust[i], step)
+            if min(back, ahead) < _ALIKE:
+                if was_like_earlier and ahead < back:
+                    count += misfit(earlier, later, noise[i], trust[i], step) > _ALIKE
+                run[i], was_like_earlier = count, back <= ahead
     return run
+
+
+@bare_kernel
+def _mean(out: Floats, waves_uv: Floats, trust: Doubles, members: Mask, first: int, stop: int) -> None:
+    for lead in range(len(out)):
+        row, total = out[lead], 1e-30
+        row[:] = 0
+        for j in range(first, stop):
+            total += trust[j, lead] * members[j]
+        for j in range(first, stop):
+            if members[j]:
+                add_scaled(row, waves_uv[j, lead], trust[j, lead] / total)

@@ -127,7 +127,7 @@ def _range(x: Floats) -> tuple[float, float, float]:
     low, high, total = x[0], x[0], np.float32(0)
     for value in x:
         low, high, total = min(low, value), max(high, value), total + value
-    return float(low), float(high), total / len(x)
+    return float(low), float(high), float(total) / len(x)
 
 
 @bare_kernel

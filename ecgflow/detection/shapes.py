@@ -125,7 +125,7 @@ def _least_change(snippets: Floats, i: int, lead: int) -> float:
             other, total = snippets[j, lead], np.float32(0)
             for k in range(len(own)):
                 total += (own[k] - other[k]) ** 2
-            least = min(least, total)
+            least = min(least, float(total))
     return least if np.isfinite(least) else 0.0
 
 

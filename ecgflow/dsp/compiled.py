@@ -15,7 +15,7 @@ from numba.extending import is_jitted
 
 F = TypeVar("F", bound=Callable[..., object])
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
@@ -40,8 +40,8 @@ def bare_kernel(function: F) -> F:
     return _compiled(function, _nrt=False)
 
 
-def _compiled(function: F, **options: bool) -> F:
-    dispatcher = numba.njit(function, **_OPTIONS, **options)
+def _compiled(function: F, **options: Any) -> F:
+    dispatcher: Any = numba.njit(function, **(_OPTIONS | options))
     specialise = dispatcher.get_call_template
     # Left alone, numba compiles a kernel again for each whole-number constant that it is called with.
     dispatcher.get_call_template = lambda kinds, named: specialise(tuple(map(unliteral, kinds)), named)

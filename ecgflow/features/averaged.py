@@ -1,6 +1,6 @@
 """The default wave finder."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class AveragedBeatWaves(WaveFinder):
         steady = _steady(offsets, beats.sample, beats.shape, self.median_of, _NEAR_S * fs_hz)
         positions = _positions(steady, beats.sample, signal_uv.shape[1])
         j_fraction = np.nan_to_num(beats.sample + steady[_J_POINT] - positions[_J_POINT]).clip(-0.5, 0.5)
-        return Waves(*positions, j_fraction=j_fraction)
+        return replace(Waves(*positions), j_fraction=j_fraction)
 
 
 @kernel

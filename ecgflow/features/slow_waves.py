@@ -45,7 +45,7 @@ def t_wave(
             score[t] = speed[t] * returning / (1 + ((t - expected) / (_QT_SPREAD_S * fs_hz)) ** 2)
     prolonged = _long_qt(score, homing, size, first, last)
     last = furthest if prolonged else last
-    strongest = steepest = first + np.argmax(score[first : last + 1])
+    strongest = steepest = first + int(np.argmax(score[first : last + 1]))
     for t in range(strongest + 1, min(last + 1, strongest + round(_LATER_S * fs_hz))):
         if score[t] > _LATER_SLOPE * score[strongest]:
             steepest = t
@@ -58,9 +58,9 @@ def t_wave(
     end += _T_END_OFFSET_S * fs_hz
     if prolonged:  # where the T wave ends and the U wave starts is then a matter of opinion
         end = np.nan
-    peak = first + np.argmax(size[first : steepest + 1])
+    peak = first + int(np.argmax(size[first : steepest + 1]))
     while peak < steepest and peak == first and size[first + 1] <= size[first]:
-        first = peak = first + 1 + np.argmax(size[first + 1 : steepest + 1])
+        first = peak = first + 1 + int(np.argmax(size[first + 1 : steepest + 1]))
     if size[peak] < _SMALLEST_T_UV:
         return np.nan, np.nan, np.nan
     return _knee(beat_uv, weights, min(j_point + round(0.03 * fs_hz), peak), peak), peak, end
@@ -184,6 +184,6 @@ def p_wave(beat_uv: Signal, weights: Doubles, fs_hz: float, onset: int, earliest
     beat_uv = beat_uv[:, : last + 2].copy()
     speed, _, _ = _motion(beat_uv, weights)
     left, right = max(peak - half, first), min(peak + half, last)
-    rising, falling = left + np.argmax(speed[left:peak]), peak + np.argmax(speed[peak:right])
+    rising, falling = left + int(np.argmax(speed[left:peak])), peak + int(np.argmax(speed[peak:right]))
     start = _fades(beat_uv, weights, rising, max(rising - half, first), _P_EDGE_SHARE)
     return start, _fades(beat_uv, weights, falling, min(falling + half, last), _P_EDGE_SHARE)

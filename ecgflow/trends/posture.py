@@ -7,17 +7,16 @@ keeps building up, so the levels are not flat on both sides of its start.
 import numpy as np
 
 from ecgflow.dsp.compiled import kernel
-from ecgflow.dsp.running import running_quantile
+from ecgflow.dsp.running import quantile, running_quantile
 from ecgflow.model.arrays import Doubles, Mask
 from ecgflow.trends.windows import Windows
 
 # In windows of 10 s.
 _NEAR, _FAR = 3, 12  # each side of a step is read this far from it
 _SMOOTHING = 3
-_MOST_IN_BETWEEN = 2
 
 _SMALLEST_STEP_UV = 35.0
-_SETTLED, _JITTER_UV = 0.2, 10.0  # how much further than its step the level may go
+_FLAT_SHARE, _JITTER_UV = 0.12, 10.0  # how far from its side's median the level may stray, of the step
 _LOW_VOLTAGE_UV = 200.0
 
 
@@ -47,18 +46,34 @@ def _qrs_steps(r_uv: Doubles, s_uv: Doubles, axis_change: float) -> Mask:
 def _level_steps(level_uv: Doubles, turned: Mask) -> Mask:
     shifts = np.zeros(level_uv.shape, np.bool_)
     for lead in range(len(level_uv)):
-        smooth, free_from = running_quantile(level_uv[lead], _SMOOTHING, 0.5), 0
+        x, free_from = level_uv[lead], 0
         for k in range(_FAR, len(turned) - _FAR):  # nearer an end, it is not known whether the level stays
-            step, further = _across(smooth, k)
-            if k < free_from or abs(step) < _SMALLEST_STEP_UV or not turned[k - 1 : k + 2].any():
+            if k < free_from or not turned[k - 1 : k + 2].any():
                 continue
-            first, in_between = k + _NEAR, 0
-            for at in range(k + _NEAR - 1, k - _NEAR, -1):
-                share = (level_uv[lead, at] - smooth[k - _NEAR]) / step
-                first, in_between = at if share > 0.5 else first, in_between + (0.2 < share < 0.8)
-            if further < _SETTLED * abs(step) + _JITTER_UV and in_between <= _MOST_IN_BETWEEN:
+            before_uv, stray_before_uv = _side(x, k - 2, -1)
+            after_uv, stray_after_uv = _side(x, k + 1, 1)
+            step_uv, stray_uv = abs(after_uv - before_uv), max(stray_before_uv, stray_after_uv)
+            if step_uv > _SMALLEST_STEP_UV and stray_uv < _FLAT_SHARE * step_uv + _JITTER_UV:
+                first = k - 1
+                while first < k + _NEAR and not abs(x[first] - after_uv) < step_uv / 2:
+                    first += 1
                 shifts[lead, first], free_from = True, first + 2 * _NEAR
     return shifts
+
+
+@kernel
+def _side(level_uv: Doubles, nearest: int, outward: int) -> tuple[float, float]:
+    """The level on one side of a step, and how far it strays: at the nearest windows, or all along."""
+    known, count = np.empty(_FAR - 1), 0
+    for distance in range(len(known)):
+        known[count] = level_uv[nearest + outward * distance]
+        count += not np.isnan(known[count])
+    if count < _FAR // 2:
+        return np.nan, np.nan
+    level = quantile(known[:count], 0.5)
+    for k in range(count):
+        known[k] = abs(known[k] - level)
+    return level, max((known[0] + known[1]) / 2, quantile(known[:count], 0.75))
 
 
 @kernel

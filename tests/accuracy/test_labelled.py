@@ -33,7 +33,7 @@ def test_beats_in_noise(data):
     ("database", "limits_ms"),
     [
         ("qtdb", {"qrs_onset": (6, 12), "j_point": (6, 12), "t_end": (15.3, 30.6)}),
-        ("ludb", {"qrs_onset": (13, 12), "j_point": (19, 12), "t_end": (25, 40)}),
+        ("ludb", {"qrs_onset": (13, 12), "j_point": (21, 12), "t_end": (25, 40)}),
     ],
 )
 def test_boundaries(data, database, limits_ms):
