@@ -44,20 +44,28 @@ def _qrs_steps(r_uv: Doubles, s_uv: Doubles, axis_change: float) -> Mask:
 
 @kernel
 def _level_steps(level_uv: Doubles, turned: Mask) -> Mask:
-    shifts = np.zeros(level_uv.shape, np.bool_)
-    for lead in range(len(level_uv)):
-        x, free_from = level_uv[lead], 0
-        for k in range(_FAR, len(turned) - _FAR):  # nearer an end, it is not known whether the level stays
-            if k < free_from or not turned[k - 1 : k + 2].any():
-                continue
-            before_uv, stray_before_uv = _side(x, k - 2, -1)
-            after_uv, stray_after_uv = _side(x, k + 1, 1)
-            step_uv, stray_uv = abs(after_uv - before_uv), max(stray_before_uv, stray_after_uv)
-            if step_uv > _SMALLEST_STEP_UV and stray_uv < _FLAT_SHARE * step_uv + _JITTER_UV:
+    n_leads = len(level_uv)
+    shifts, free_from = np.zeros(level_uv.shape, np.bool_), np.zeros(n_leads, np.int64)
+    after_uv, step_uv, flat = np.empty(n_leads), np.empty(n_leads), np.empty(n_leads, np.bool_)
+    for k in range(_FAR, len(turned) - _FAR):  # nearer an end, it is not known whether the level stays
+        if not (turned[k - 1] or turned[k] or turned[k + 1]):
+            continue
+        creep_uv = 0.0  # the largest change that is no step: ischemia in one lead explains a step in another
+        for lead in range(n_leads):
+            before_uv, stray_before_uv = _side(level_uv[lead], k - 2, -1)
+            after_uv[lead], stray_after_uv = _side(level_uv[lead], k + 1, 1)
+            step_uv[lead] = abs(after_uv[lead] - before_uv)
+            flat[lead] = max(stray_before_uv, stray_after_uv) < _FLAT_SHARE * step_uv[lead] + _JITTER_UV
+            if not flat[lead] and step_uv[lead] > creep_uv:
+                creep_uv = step_uv[lead]
+        for lead in range(n_leads):
+            if flat[lead] and step_uv[lead] > max(_SMALLEST_STEP_UV, creep_uv) and k >= free_from[lead]:
                 first = k - 1
-                while first < k + _NEAR and not abs(x[first] - after_uv) < step_uv / 2:
+                while (
+                    first < k + _NEAR and not abs(level_uv[lead, first] - after_uv[lead]) < step_uv[lead] / 2
+                ):
                     first += 1
-                shifts[lead, first], free_from = True, first + 2 * _NEAR
+                shifts[lead, first], free_from[lead] = True, first + 2 * _NEAR
     return shifts
 
 
