@@ -2,7 +2,7 @@
 
 python -m benchmarks.command [PART ...] [--repeats N] [--scratch DIR]
 
-A day is 24 h of 3 leads at 250 Hz. All parts together need 3.3 GB of scratch space.
+A day is 24 h of 3 leads at 250 Hz. All parts together need 4.6 GB of scratch space.
 """
 
 import argparse
@@ -108,34 +108,38 @@ def small(bench: Bench) -> Rows:
 
 def s3(bench: Bench) -> Rows:
     """The server and the proxy that delays it take their CPU time from the same machine."""
-    folder = archive(bench.scratch, 2, DAY_S)
+    yield next(_on_s3(bench, 2, bench.repeats))
+    yield from _on_s3(bench, 10, 1)
+
+
+def _on_s3(bench: Bench, n_days: int, repeats: int) -> Rows:
+    folder = archive(bench.scratch, n_days, DAY_S)
     with ExitStack() as stack:
         buckets = stack.enter_context(tempfile.TemporaryDirectory(dir=bench.scratch))
         server = stack.enter_context(serve_s3(buckets, cached=True))
-        source, outs = server.bucket(folder), [server.bucket() for _ in range(bench.repeats + 1)]
+        source, outs = server.bucket(folder), [server.bucket() for _ in range(repeats + 1)]
         proxy = stack.enter_context(serve_proxy(server, delay_s=S3_DELAY_S))
         env: Mapping[str, str] = server.env | {"AWS_ENDPOINT_URL": proxy.endpoint}
-        measure(
-            "run", source, "--output", outs.pop(), "--dry-run", env=env
-        )  # the server hashes each file once
+        measure("run", source, "--output", outs.pop(), "--dry-run", env=env)  # the server hashes each file
         costs = []
         for out in outs:
             proxy.requests.clear()
             costs.append(measure("run", source, "--output", out, "--workers", WORKERS, env=env))
         yield _ratio(
-            f"two days from and to S3 with {S3_DELAY_S * 1000:.0f} ms a request, against disk",
+            f"{n_days} days from and to S3 with {S3_DELAY_S * 1000:.0f} ms a request, against disk",
             min(costs),
-            bench.cost(2, DAY_S, WORKERS),
+            bench.cost(n_days, DAY_S, WORKERS),
         )
         n_writes = sum(request.method in ("PUT", "POST") for request in proxy.requests)
         yield (
             "S3 requests a day",
-            f"{len(proxy.requests) / 2:.0f}",
-            f"{n_writes / 2:.0f} of them write or delete",
+            f"{len(proxy.requests) / n_days:.0f}",
+            f"{n_writes / n_days:.0f} of them write or delete",
         )
         fetched = proxy.bytes_sent() / _size(folder)
         yield "bytes fetched, against the archive's", f"{fetched:.2f} ×", "working files included"
-        yield "output a day", f"{_size(server.path(out)) / 2e6:.1f} MB", f"from {_size(folder) / 2e6:.0f} MB"
+        written_mb, read_mb = (_size(path) / n_days / 1e6 for path in (server.path(out), folder))
+        yield "output a day", f"{written_mb:.1f} MB", f"from {read_mb:.0f} MB"
 
 
 def idle(bench: Bench) -> Rows:
