@@ -10,9 +10,10 @@ import numpy as np
 
 import ecgflow
 from benchmarks.markdown import print_table
-from ecgflow.evaluation.episodes import Episode, episodes_of, overlapping, score_episodes
+from ecgflow.evaluation.episodes import episodes_of, overlapping, score_episodes
 from ecgflow.evaluation.matching import UNMATCHED, match_beats
 from ecgflow.model.arrays import Doubles
+from ecgflow.model.episode import Episode
 from ecgflow.simulator.holter import SimulatedRecord, simulate
 from ecgflow.simulator.patients import draw_patient
 from ecgflow.simulator.scenario import Heart, Noise, Rhythm, Scenario

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from ecgflow.evaluation.beats import BEAT_SYMBOLS, LabelledBeats
 from ecgflow.evaluation.boundaries import BOUNDARIES, LabelledWaves
-from ecgflow.evaluation.episodes import Episode
 from ecgflow.model.arrays import Doubles, Indices, Mask
+from ecgflow.model.episode import Episode
 
 _UNREADABLE = -1
 _ST_NOTE = re.compile(

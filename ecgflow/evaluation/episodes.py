@@ -6,26 +6,10 @@ from dataclasses import dataclass, fields
 import pyarrow as pa
 
 from ecgflow.evaluation.counts import Additive, share
+from ecgflow.model.episode import Episode
 
 LARGE_UV = 150.0
 """An episode that peaks just at the 100 µV threshold is found or missed by chance; one this large is not."""
-
-
-@dataclass(frozen=True)
-class Episode:
-    """A labelled or a detected episode, with the columns of `episodes`."""
-
-    lead: int
-    direction: str
-    kind: str
-    onset_s: float
-    peak_s: float
-    end_s: float
-    peak_deviation_uv: float
-
-    @property
-    def is_axis_shift(self) -> bool:
-        return self.kind == "axis_shift"
 
 
 @dataclass(frozen=True)

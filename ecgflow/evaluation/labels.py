@@ -14,9 +14,9 @@ from ecgflow.errors import RecordError
 from ecgflow.evaluation.annotations import Annotations, beats_in, episodes_in, waves_in
 from ecgflow.evaluation.beats import LabelledBeats
 from ecgflow.evaluation.boundaries import BOUNDARIES, LabelledWaves
-from ecgflow.evaluation.episodes import Episode
 from ecgflow.evaluation.matching import UNMATCHED, match_beats
 from ecgflow.model.arrays import Doubles
+from ecgflow.model.episode import Episode
 from ecgflow.storage.files import Storage
 
 TRUE_WAVES = "wave"

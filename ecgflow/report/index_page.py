@@ -8,7 +8,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from ecgflow.evaluation.episodes import Episode, episodes_of
+from ecgflow.evaluation.episodes import episodes_of
+from ecgflow.model.episode import Episode
 from ecgflow.report.clock import Clock
 from ecgflow.report.rendering import render
 

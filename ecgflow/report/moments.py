@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ecgflow.evaluation.episodes import Episode
+from ecgflow.model.episode import Episode
 from ecgflow.output.reader import Tables
 
 _AT_REFERENCE_UV = 20.0

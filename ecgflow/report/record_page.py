@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecgflow.errors import EcgflowError
-from ecgflow.evaluation.episodes import Episode
+from ecgflow.model.episode import Episode
 from ecgflow.output.reader import Tables
 from ecgflow.report.clock import Clock
 from ecgflow.report.excerpts import Excerpts

@@ -10,9 +10,9 @@ import numpy as np
 
 from ecgflow.evaluation.beats import LabelledBeats
 from ecgflow.evaluation.boundaries import BOUNDARIES, LabelledWaves
-from ecgflow.evaluation.episodes import Episode
 from ecgflow.evaluation.labels import Labels
 from ecgflow.model.arrays import Floats, Indices, Signal
+from ecgflow.model.episode import Episode
 from ecgflow.simulator.anatomy import lead_names
 from ecgflow.simulator.body import Body, make_body
 from ecgflow.simulator.bumps import draw

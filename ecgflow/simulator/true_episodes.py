@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ecgflow.evaluation.episodes import Episode
 from ecgflow.model.arrays import Doubles, Floats, Indices, Mask
+from ecgflow.model.episode import Episode
 from ecgflow.simulator.body import Body, Cause
 from ecgflow.simulator.complexes import REACH_S, st_levels_uv
 from ecgflow.simulator.rhythm import Impulses

@@ -91,8 +91,7 @@ def _beat_rows(span: Span, beats: Beats, features: Features, rr_s: Doubles, own:
         t_end=placed(waves.t_end),
         qrs_ms=since_onset_ms(waves.j_point),
         qt_ms=qt_ms,
-        qtc_ms=qt_ms
-        / np.cbrt(rr_s[own]),  # Fridericia's, which holds better than Bazett's at a Holter's rates
+        qtc_ms=qt_ms / np.cbrt(rr_s[own]),  # Fridericia's holds better than Bazett's at a Holter's rates
     )
 
 

@@ -14,7 +14,7 @@ from ecgflow.model.record import Failure, Record
 from ecgflow.tables.block_rows import BlockRows
 from ecgflow.tables.columns import QUALITY_NAMES, build_table, lead_after_lead, lead_columns, spelt
 from ecgflow.tables.schemas import EPISODES, RECORDS, TREND
-from ecgflow.trends.episodes import Episode, burden_s, find_episodes
+from ecgflow.trends.episodes import FoundEpisode, burden_s, find_episodes
 from ecgflow.trends.rhythm import Rhythm
 from ecgflow.trends.rules import EpisodeRules
 from ecgflow.trends.windows import WINDOW_S, Windows
@@ -53,7 +53,7 @@ class RecordAssembler:
         }
         return Windows(**{**joined, "hr_bpm": joined["hr_bpm"][0], "analysable_s": joined["analysable_s"][0]})
 
-    def _summary(self, windows: Windows, episodes: list[Episode], warnings: list[str]) -> pa.Table:
+    def _summary(self, windows: Windows, episodes: list[FoundEpisode], warnings: list[str]) -> pa.Table:
         record, rhythm = self._record, self._rhythm
         rates_bpm = windows.hr_bpm[
             (windows.quality == Quality.GOOD).any(axis=0) & np.isfinite(windows.hr_bpm)
@@ -81,7 +81,7 @@ class RecordAssembler:
             sdnn_ms=rhythm.sdnn_ms,
             rmssd_ms=rhythm.rmssd_ms,
             analysable_fraction=min(windows.analysable_s.sum() / record.duration_s, 1.0),
-            n_episodes=sum(episode.kind != "axis_shift" for episode in episodes),
+            n_episodes=sum(not episode.is_axis_shift for episode in episodes),
             st_burden_s=burden_s(episodes) if measured else None,
         )
 
@@ -116,7 +116,7 @@ def _trend_rows(record: Record, windows: Windows, reference_uv: Doubles) -> pa.T
     )
 
 
-def _episode_rows(record: Record, episodes: list[Episode]) -> pa.Table:
+def _episode_rows(record: Record, episodes: list[FoundEpisode]) -> pa.Table:
     keys = lead_columns(record, np.array([episode.lead for episode in episodes], np.int64))
     described = {
         field.name: pa.array(

@@ -1,13 +1,14 @@
 """ST episodes, from the trend of a whole record."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ecgflow.dsp.running import quantile
 from ecgflow.model.arrays import Doubles, Indices, Mask
+from ecgflow.model.episode import Episode
 from ecgflow.trends.posture import axis_shifts
 from ecgflow.trends.reference import reference_level
 from ecgflow.trends.rules import EpisodeRules
@@ -20,15 +21,9 @@ _MARGIN = 12  # windows on each side of an episode, over which that is taken
 
 
 @dataclass(frozen=True)
-class Episode:
-    lead: int
-    """The row of the windows."""
-    direction: str
-    kind: str
-    onset_s: float
-    peak_s: float
-    end_s: float
-    peak_deviation_uv: float
+class FoundEpisode(Episode):
+    """Its `lead` is a row of the windows."""
+
     area_uv_s: float
     hr_onset_bpm: float
     hr_peak_bpm: float
@@ -44,7 +39,9 @@ class _Excursion:
     end_s: float
 
 
-def find_episodes(windows: Windows, duration_s: float, rules: EpisodeRules) -> tuple[Doubles, list[Episode]]:
+def find_episodes(
+    windows: Windows, duration_s: float, rules: EpisodeRules
+) -> tuple[Doubles, list[FoundEpisode]]:
     """The reference level of every window, and the episodes by lead and time.
 
     Each posture has a resting level of its own, so that an ischemic episode is found also while the
@@ -81,10 +78,10 @@ def _kind(
     return "rate_related" if _follows_rate(excursion, deviation_uv, hr_bpm, rules) else "transient"
 
 
-def burden_s(episodes: list[Episode]) -> float:
+def burden_s(episodes: Iterable[Episode]) -> float:
     """The time in which any lead is in an episode that is not an axis shift."""
     total_s, reached_s = 0.0, 0.0
-    for onset_s, end_s in sorted((e.onset_s, e.end_s) for e in episodes if e.kind != "axis_shift"):
+    for onset_s, end_s in sorted((e.onset_s, e.end_s) for e in episodes if not e.is_axis_shift):
         total_s += max(end_s - max(onset_s, reached_s), 0.0)
         reached_s = max(reached_s, end_s)
     return total_s
@@ -159,10 +156,12 @@ def _roughly(values: Doubles, share: float) -> float:
     return quantile(values[:: 1 + len(values) // 128].copy(), share)
 
 
-def _describe(lead: int, kind: str, excursion: _Excursion, deviation_uv: Doubles, hr_bpm: Doubles) -> Episode:
+def _describe(
+    lead: int, kind: str, excursion: _Excursion, deviation_uv: Doubles, hr_bpm: Doubles
+) -> FoundEpisode:
     inside_uv = deviation_uv[excursion.first : excursion.last + 1]
     peak = excursion.first + int(np.nanargmax(excursion.sign * inside_uv))
-    return Episode(
+    return FoundEpisode(
         lead=lead,
         direction="elevation" if excursion.sign > 0 else "depression",
         kind=kind,

@@ -32,7 +32,7 @@ class EpisodeRules(Settings):
     )
     rate_rise_bpm: float = setting(
         20.0,
-        "a depression is rate-related if it follows a heart rate this far above the usual",
+        "an episode is rate-related if it follows a heart rate this far above the usual",
         low=1.0,
         high=300.0,
     )

@@ -13,7 +13,7 @@ from ecgflow.pipelines.cli.text_table import print_table
 from ecgflow.storage.urls import join, normalise
 
 if TYPE_CHECKING:
-    from ecgflow.evaluation.episodes import Episode
+    from ecgflow.model.episode import Episode
     from ecgflow.output.reader import Tables
     from ecgflow.simulator.holter import SimulatedRecord
 

@@ -1,6 +1,7 @@
 import pytest
 
-from ecgflow.evaluation.episodes import Episode, EpisodeScore, score_episodes
+from ecgflow.evaluation.episodes import EpisodeScore, score_episodes
+from ecgflow.model.episode import Episode
 
 
 def episode(onset_s, peak_s, end_s, lead=0, size_uv=-200, kind="transient"):

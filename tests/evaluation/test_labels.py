@@ -5,8 +5,8 @@ import pytest
 import wfdb
 
 from ecgflow.errors import RecordError
-from ecgflow.evaluation.episodes import Episode
 from ecgflow.evaluation.labels import Labels, read_labels
+from ecgflow.model.episode import Episode
 
 
 def write(folder, extension, marks, fs=100):
