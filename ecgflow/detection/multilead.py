@@ -19,7 +19,8 @@ _VOTERS = 6  # beats on each side that agree on which wave of the QRS carries th
 _UPRIGHT_BONUS = 1.6  # in power: of an R and an S wave of like size, the R wave is marked
 _DOUBTFUL_NOISE = 0.3  # from here on, peaks are beats only if they repeat one shape
 _STEADY_TONE = 0.85  # an envelope with so little relief is hum
-_LEAST_LIKENESS, _MOST_DOUBT = 0.35, 0.4
+_SHAPE_REACH_S, _FURTHEST_S = 0.15, 4.5  # a lone peak repeats nothing
+_LEAST_LIKENESS, _MOST_DOUBT = 0.35, 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +40,9 @@ class MultiLeadDetector(BeatDetector):
         evidence = gather_evidence(decimate(signal_uv, factor), rate_hz)
         humps = track_beats(evidence.strength, evidence.noise, rate_hz, self.threshold)
         peaks = _mark_peaks(evidence.waves, humps, round(_PEAK_REACH_S * rate_hz))
-        peaks = peaks[_doubt(evidence.waves, evidence.noise, peaks, round(0.15 * rate_hz)) < _MOST_DOUBT]
+        peaks = peaks[
+            _doubt(evidence.waves, evidence.noise, peaks, round(_SHAPE_REACH_S * rate_hz)) < _MOST_DOUBT
+        ]
         return np.clip(np.rint(peaks * factor), 0, signal_uv.shape[1] - 1).astype(np.int64)
 
 
@@ -73,7 +76,7 @@ def _mark_peaks(waves: Signal, humps: Indices, reach: int) -> Doubles:
 
 @kernel
 def _doubt(waves: Signal, noise: Doubles, peaks: Doubles, reach: int) -> Doubles:
-    """1 for the peaks that are only the highest of a lead's noise or hum, 0 for the rest."""
+    """Around each peak, the share of those that are only the highest of a lead's noise or hum."""
     n = len(peaks)
     next_one, next_but_one = np.zeros(n), np.zeros(n)
     for i in range(n):
@@ -93,6 +96,8 @@ def _likeness(waves: Signal, first: float, second: float, reach: int) -> float:
     """The correlation of the leads around two positions."""
     spare = np.empty((2, 2 * reach + 1), np.float32)
     both, one, other = 0.0, 1e-20, 1e-20
+    if not 0 < abs(first - second) < _FURTHEST_S / _SHAPE_REACH_S * reach:
+        return 0.0
     for lead in range(len(waves)):
         a = excerpt(waves[lead], round(first) - reach, spare[0])
         b = excerpt(waves[lead], round(second) - reach, spare[1])

@@ -54,6 +54,7 @@ class _Display:
         )
         self._began: float | None = None
         self._next_s = 0.0
+        self._first_step: tuple[float, float] | None = None
 
     def show(self, progress: Progress) -> None:
         self._began = self._began or time.monotonic()
@@ -61,7 +62,7 @@ class _Display:
         if elapsed_s < self._next_s and progress.n_finished < progress.n_records:
             return
         fraction = min(progress.done_s / progress.total_s, 1.0) if progress.total_s else 0.0
-        text = _describe(progress, elapsed_s * (1 - fraction) / fraction if fraction else None)
+        text = _describe(progress, self._left_s(elapsed_s, progress))
         if self._bar is None:
             self._next_s = elapsed_s + min(max(elapsed_s / 2, _FIRST_PAUSE_S), _LONGEST_PAUSE_S)
             with suppress(OSError):  # a closed terminal or a full log must not cost the night
@@ -70,6 +71,16 @@ class _Display:
             self._next_s = elapsed_s + _REDRAW_S
             self._bar.n = fraction
             self._bar.set_description_str(text)
+
+    def _left_s(self, elapsed_s: float, progress: Progress) -> float | None:
+        """At the pace since the first block: before it, kernels were loaded or compiled."""
+        if not progress.done_s:
+            return None
+        at_s, done_s = self._first_step = self._first_step or (elapsed_s, progress.done_s)
+        to_do_s = max(progress.total_s - progress.done_s, 0.0)
+        if progress.done_s > done_s:
+            return (elapsed_s - at_s) * to_do_s / (progress.done_s - done_s)
+        return None if to_do_s else 0.0
 
     def close(self) -> None:
         if self._bar is not None:

@@ -79,10 +79,11 @@ def test_a_bad_lead_is_named_and_costs_no_beat(quality, spoil):
         np.zeros(15_000),
         np.full(15_000, np.nan),
         np.random.default_rng(0).normal(0, 200, 15_000),
+        np.random.default_rng(0).normal(0, 200, (3, 150_000)),
         500 * np.sin(2 * np.pi * 50 * np.arange(15_000) / 250),
         np.repeat([0.0, 5000, -5000], 5000),
     ],
-    ids=["flat", "missing", "noise", "hum", "rails"],
+    ids=["flat", "missing", "noise", "noise in 3 leads", "hum", "rails"],
 )
 def test_no_heart_no_beats(signal_uv):
     assert len(ecgflow.detect_beats(signal_uv, 250)) == 0
