@@ -12,7 +12,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
@@ -81,6 +81,20 @@ def workers(bench: Bench) -> Rows:
         yield _ratio(
             f"{WORKERS} workers against 1, on {name}", bench.cost(*size, 1), bench.cost(*size, WORKERS)
         )
+    side_by_side_s = min(_side_by_side_s(bench) for _ in range(bench.repeats))
+    alone_s = bench.cost(2, DAY_S, 1).wall_s
+    yield (
+        f"the most that this machine gives: {WORKERS} separate commands of one worker, against one",
+        f"{WORKERS * alone_s / side_by_side_s:.2f} ×",
+        f"{side_by_side_s:.1f} s each, and {alone_s:.1f} s alone",
+    )
+
+
+def _side_by_side_s(bench: Bench) -> float:
+    shutil.rmtree(bench.out, ignore_errors=True)
+    words = ("run", archive(bench.scratch, 2, DAY_S), "--workers", 1, "--output")
+    with ThreadPoolExecutor(WORKERS) as pool:
+        return max(pool.map(lambda k: measure(*words, bench.out / str(k)), range(WORKERS))).wall_s
 
 
 def scale(bench: Bench) -> Rows:
