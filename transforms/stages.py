@@ -45,10 +45,7 @@ class _Stage(MapBlocks):
 
     def __init__(self, method: Method | None = None) -> None:
         method = method or next(method for method in PRESETS[DEFAULT_PRESET] if isinstance(method, self.kind))
-        if not isinstance(method, self.kind):
-            raise UsageError(
-                f"{type(self).__name__} needs an instance of a {self.kind.__name__}, not {method!r}"
-            )
+        method = self.kind.checked(method, f"{type(self).__name__} needs")
         super().__init__(partial(run_stage, method=method), method.stage)
 
     def default_label(self) -> str:

@@ -23,10 +23,10 @@ class Method(Settings, ABC):
     needs_beats: ClassVar[bool] = True
 
     @classmethod
-    def checked(cls, method: object) -> Self:
-        """`method`, if it is of this kind."""
+    def checked(cls, method: object, demand: str = "method must be") -> Self:
+        """`method`, if it is of this kind. `demand` begins the error if it is not."""
         if not isinstance(method, cls):
-            raise UsageError(f"method must be an instance of a {cls.__name__}, not {method!r}")
+            raise UsageError(f"{demand} an instance of a {cls.__name__}, not {method!r}")
         return method
 
 

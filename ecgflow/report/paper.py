@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgflow.features.isoelectric import LEVEL_HALF_S
 from ecgflow.model.arrays import Floats
 from ecgflow.report.moments import Moment
 
@@ -14,11 +15,8 @@ STEPS = 100
 """Paths are in whole hundredths of a square, which keeps them short."""
 
 _BEAT_BEFORE_S, _BEAT_WIDTH = 0.28, 20
-_BEAT_HEIGHT, _STRIP_HEIGHT = (
-    (20, 32),
-    (26, 45),
-)  # the least and the most; the two sheets then stand about level
-_LEVEL_HALF_WIDTH_S = 0.008
+# The least and the most. The two sheets then stand about level.
+_BEAT_HEIGHT, _STRIP_HEIGHT = (20, 32), (26, 45)
 _DRAWN_HZ = 500.0
 
 
@@ -38,7 +36,7 @@ class Excerpt:
     @property
     def levelled_uv(self) -> Floats:
         """The cleaned trace, with the beat's isoelectric level as 0."""
-        at, half = self.moment.isoelectric_point - self.first_sample, round(_LEVEL_HALF_WIDTH_S * self.fs_hz)
+        at, half = self.moment.isoelectric_point - self.first_sample, round(LEVEL_HALF_S * self.fs_hz)
         return self.clean_uv - _centre_uv(self.clean_uv[max(at - half, 0) : at + half + 1])
 
 
