@@ -6,7 +6,7 @@ Every second record gives the bandwidths, and the others the table. As in the pa
 are the database's.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 
 import numpy as np
 
@@ -50,6 +50,7 @@ class Labelled:
         borders = {
             item.name: np.where(at[item.name] >= start, at[item.name] - start, NOT_FOUND).astype(np.int64)
             for item in fields(Waves)
+            if item.default is MISSING  # the boundaries
         }
         return cls(centred(recording.signal_uv[:, start:stop]), recording.fs_hz, Waves(**borders))
 
