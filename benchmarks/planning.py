@@ -7,7 +7,6 @@ the listing is made up, and so are OUT's files, on the local disk.
 """
 
 import multiprocessing
-import os
 import pickle
 import sys
 import tempfile
@@ -21,7 +20,10 @@ import pyarrow as pa
 from benchmarks.markdown import print_table
 from benchmarks.options import parser_for
 from ecgflow.archive.source import Source
-from ecgflow.output.shard import DATA_TABLES, Shard
+from ecgflow.model.record import Content
+from ecgflow.output.shard import DATA_TABLES, Basis, Shard
+from ecgflow.output.shard_file import encode_shard
+from ecgflow.output.stamp import Stamp
 from ecgflow.pipelines.job import Job
 from ecgflow.storage.files import FileInfo
 from ecgflow.tables.schemas import METHODS_VERSION, RECORDS
@@ -62,20 +64,22 @@ def _peak_mb() -> float:
 
 
 def finish(out: str, n_records: int, size: int) -> None:
-    """Make `out` look as if those records were done. Planning never reads a table other than `records`."""
+    """Make `out` look as if those records were done. Planning reads only the end of the other tables."""
     job = Job([ARCHIVE], out)
     folder, provenance = job.workspace.folder, job.workspace.provenance
     for name, items in job.plan(listing(n_records, size)).shards.items():
         sources = [item for item in items if isinstance(item, Source)]
         done = {"status": "ok", "warnings": [], "methods_version": METHODS_VERSION}
         rows = [{"record_id": source.record_id, "source": source.url, **done} for source in sources]
-        fingerprints = {source.url: source.fingerprint for source in sources}
-        sizes = dict.fromkeys(DATA_TABLES, 1000)
+        bases = {
+            each.record_id: Basis(each.fingerprint, METHODS_VERSION, Content(each.fingerprint, "0" * 12))
+            for each in sources
+        }
         for table in DATA_TABLES:
-            Path(folder.table_file(table, name)).touch()
-            os.truncate(folder.table_file(table, name), sizes[table])
-        shard = Shard(provenance, pa.Table.from_pylist(rows, RECORDS), fingerprints, sizes)
-        Path(folder.table_file("records", name)).write_bytes(shard.to_bytes())
+            Path(folder.table_file(table, name)).write_bytes(b"PAR1")
+        stamps = dict.fromkeys(DATA_TABLES, Stamp(4, "0" * 32))
+        shard = Shard(provenance, pa.Table.from_pylist(rows, RECORDS), bases, stamps, {})
+        Path(folder.table_file("records", name)).write_bytes(encode_shard(shard))
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

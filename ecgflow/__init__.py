@@ -42,10 +42,14 @@ if TYPE_CHECKING:
     from ecgflow.tables.averaged_beats import WAVEFORM_MS as WAVEFORM_MS
     from ecgflow.tables.averaged_beats import stack_waveforms as stack_waveforms
     from ecgflow.trends.rules import EpisodeRules as EpisodeRules
+    from ecgflow.withdrawal import allow_again as allow_again
+    from ecgflow.withdrawal import forget as forget
 
 _HOMES = {
     "analyse": "notebook",
     "open_tables": "output.reader",
+    "forget": "withdrawal",
+    "allow_again": "withdrawal",
     "load_config": "config.load",
     "detect_beats": "detection.stage",
     "denoise_emd": "cleaning.stage",

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgflow.cleaning.stage import clean
 from ecgflow.detection.stage import detect_beats
 from ecgflow.errors import UsageError
 from ecgflow.features.stage import extract_features
+from ecgflow.model.activity import Activity
 from ecgflow.model.arrays import Signal, as_signal
+from ecgflow.model.beats import Beats
 from ecgflow.model.block import Block
 from ecgflow.model.method import BeatDetector, Cleaner, Method, WaveFinder
 from ecgflow.model.record import Lead, Record, Span
@@ -17,13 +20,20 @@ from ecgflow.model.record import Lead, Record, Span
 
 def run_stage(block: Block, method: Method) -> Block:
     """A new block with the result of `method`'s stage."""
+    n_leads, n_samples = block.signal_uv.shape
+    is_gap = np.isnan(block.signal_uv[:, :1]).all() and np.isnan(block.signal_uv).all()
+    if is_gap and isinstance(method, BeatDetector):
+        return replace(
+            block, beats=replace(Beats.none(n_leads), activity=(Activity("no_ecg", 0, n_samples),))
+        )
     if isinstance(method, BeatDetector):
         beats = detect_beats(block.signal_uv, block.fs_hz, method, block.raw_uv, block.span.usual)
         return replace(block, beats=beats)
     if method.needs_beats and block.beats is None:
         raise UsageError(f"the {method.stage} method {method.name} needs beats: detect them before it")
     if isinstance(method, Cleaner):
-        return block.cleaned(method.stage, clean(block.signal_uv, block.fs_hz, block.beats, method))
+        signal_uv = block.signal_uv if is_gap else clean(block.signal_uv, block.fs_hz, block.beats, method)
+        return block.cleaned(method.stage, signal_uv)
     if isinstance(method, WaveFinder):
         return replace(block, features=extract_features(block.signal_uv, block.fs_hz, block.beats, method))
     raise UsageError(f"{method!r} is not a method of any stage")

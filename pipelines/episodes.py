@@ -13,12 +13,14 @@ from ecgflow.output.folder import OutputFolder
 from ecgflow.output.other_rules import other_rules
 from ecgflow.output.reader import required_provenance
 from ecgflow.output.redetect import plan_redetection, redetect_shard
+from ecgflow.output.upkeep import settle
 from ecgflow.output.work import Workspace
 from ecgflow.pipelines.job import Summary
 from ecgflow.pipelines.runners import Runner, choose_runner
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location, normalise
 from ecgflow.trends.rules import EpisodeRules
+from ecgflow.withdrawal import finish_forgetting
 
 
 def redetect_episodes(
@@ -59,10 +61,11 @@ def redetect_episodes(
         inputs = [folder.table_file("records", plan.names[0])]
         with runner.started(target.folder.work, inputs, storage) as started:
             started.run(partial(_redetect_shards, plan.names, folder, target))
-    rows = read_catalog(target).records
-    rows = rows.filter(pc.is_in(rows["source"], pa.array(list(plan.original.places), pa.string())))
-    warning = target.tidy()
-    return Summary(rows.sort_by("record_id"), plan.n_skipped, warnings=[warning] if warning else [])
+    warnings = finish_forgetting(target)
+    catalog, damage = settle(read_catalog(target))
+    warnings += [*damage, *filter(None, [target.tidy()])]
+    is_own = pc.is_in(catalog.records["record_id"], pa.array(list(plan.original.index.by_id), pa.string()))
+    return Summary(catalog.records.filter(is_own).sort_by("record_id"), plan.n_skipped, warnings=warnings)
 
 
 def _redetect_shards(names: list[str], out: OutputFolder, target: Workspace, pipeline: beam.Pipeline) -> None:

@@ -9,13 +9,14 @@ from typing import Any, cast
 import apache_beam as beam
 
 from ecgflow.archive.source import Source
+from ecgflow.errors import visible
 from ecgflow.model.record import Failure, Span
 from ecgflow.output.work import Workspace
 from ecgflow.pipelines.job import Job
 from ecgflow.transforms import ComputeMetrics, ReadBlocks, RunStages
 from ecgflow.transforms.archive import compact, segment, source_of
 from ecgflow.transforms.elements import count, without_samples
-from ecgflow.transforms.output import FinishShards, Member, StoreBlocks, check_output, shard_job
+from ecgflow.transforms.output import FinishShards, Member, StoreBlocks, check_output, conclude, shard_job
 from ecgflow.transforms.s3_options import with_s3_options
 from ecgflow.transforms.spread import Chunk, Spread, chunks_of
 
@@ -59,7 +60,7 @@ def whole_job(pipeline: beam.Pipeline, job: Job, n_lanes: int = 1) -> beam.PColl
         | "Jobs" >> beam.MapTuple(shard_job)
         | FinishShards(workspace)
         | "Done" >> beam.combiners.Count.Globally()
-        | "Url" >> beam.Map(lambda _, url: url, workspace.folder.url)
+        | "Url" >> beam.Map(lambda _, workspace: conclude([], workspace), workspace)
     )
 
 
@@ -82,8 +83,10 @@ def _plan(_impulse: bytes, job: Job) -> Iterator[tuple[str, Source | Failure]]:
     """Each record that is still to do, with the name of its shard."""
     matches = job.search()
     for folder in matches.unreadable:
-        _log.error("%s", folder.error)
+        _log.error("%s", visible(folder.error))
     plan = job.plan(matches.sources)
+    for warning in plan.warnings:
+        _log.warning("%s", visible(warning))
     count("folders_unreadable", len(matches.unreadable))
     count("records_matched", len(matches.sources))
     count("records_skipped", len(plan.done))

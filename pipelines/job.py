@@ -13,16 +13,19 @@ from ecgflow.config.config import Config
 from ecgflow.errors import StorageError
 from ecgflow.model.record import Failure
 from ecgflow.output.catalog import Catalog, read_catalog
-from ecgflow.output.extras import ALL_EXTRAS, NO_EXTRAS, Extras
+from ecgflow.output.change import finish_changes
+from ecgflow.output.extras import NO_EXTRAS, Extras
 from ecgflow.output.plan import Plan, plan_work
 from ecgflow.output.publish import BLOCKS_MISSING
 from ecgflow.output.redo_errors import redo_errors
+from ecgflow.output.upkeep import settle
 from ecgflow.output.work import Workspace
 from ecgflow.pipelines.progress import Listener
 from ecgflow.pipelines.runners import Runner, choose_runner, with_s3_flags
 from ecgflow.storage.files import Storage
-from ecgflow.storage.urls import Location, join
-from ecgflow.tables.schemas import METHODS_VERSION, SCHEMAS
+from ecgflow.storage.urls import Location
+from ecgflow.tables.schemas import METHODS_VERSION
+from ecgflow.withdrawal import finish_forgetting
 
 # One round does it all, unless something else has meddled with OUT meanwhile.
 _MOST_ROUNDS = 3
@@ -57,24 +60,17 @@ class Job:
             self.output, self.config, self.extras, self.storage, redo_outdated=self.redo_outdated
         )
 
-    @property
-    def excluded(self) -> list[str]:
-        """The folders that are not searched: OUT may lie inside INPUT, and holds no recordings."""
-        folder = self.workspace.folder
-        names = [*ALL_EXTRAS.folders, *SCHEMAS, "report", "evaluation"]
-        return [folder.work, folder.index, *(join(folder.url, name) for name in names)]
-
     def search(self) -> Matches:
         """The records in `inputs`, and what else was met there."""
-        return search_archive(self.inputs, self.storage, self.root, self.excluded)
+        return search_archive(self.inputs, self.storage, self.root)
 
     def match(self) -> list[Source]:
         """The records in `inputs`."""
         return self.search().sources
 
-    def plan(self, sources: Sequence[Source]) -> Plan:
-        """Give `sources` their places in OUT, and say which are still to do."""
-        return plan_work(self.workspace, sources)
+    def plan(self, sources: Sequence[Source], dry_run: bool = False) -> Plan:
+        """Give `sources` their places in OUT, and say which are still to do. A dry run writes nothing."""
+        return plan_work(self.workspace, sources, dry_run)
 
 
 @dataclass(frozen=True)
@@ -86,7 +82,9 @@ class Summary:
         n_skipped: How many of them an earlier run had done.
         passed_over: How many files in the inputs belong to no record, by extension.
         unreadable: The folders in the inputs that could not be searched.
-        warnings: What went wrong without harm to the tables.
+        warnings: What went wrong without harm to the tables, and which of their files were found damaged.
+        n_moved: How many records were found at a new place, and have kept their ids.
+        n_forgotten: How many sources were left out, because their records were forgotten.
     """
 
     records: pa.Table
@@ -94,6 +92,8 @@ class Summary:
     passed_over: Mapping[str, int] = field(default_factory=dict)
     unreadable: Sequence[Failure] = ()
     warnings: Sequence[str] = ()
+    n_moved: int = 0
+    n_forgotten: int = 0
 
     @cached_property
     def failures(self) -> list[Failure]:
@@ -131,26 +131,37 @@ def run_job(job: Job, runner: Runner | None = None, progress: Listener | None = 
 
     Returns:
         The summary. A record that cannot be read is one of its `failures`, not an exception.
+
+    Raises:
+        UsageError: Nothing matches, OUT has another configuration, or a user's files lie in its way.
     """
     runner = runner or choose_runner()
     job = replace(job, storage=with_s3_flags(job.storage, runner.beam_args))
+    # What a kill has interrupted needs no recording, so it is finished even if INPUT is gone.
+    finish_changes(job.workspace.folder)
+    warnings = finish_forgetting(job.workspace)
     matches = job.search()
     urls = [source.url for source in matches.sources]
     plan = job.plan(matches.sources)
-    n_skipped, catalog = len(plan.done), plan.catalog
+    n_skipped, n_moved, forgotten = len(plan.done), plan.n_moved, set[str]()
     for _ in range(_MOST_ROUNDS):
+        catalog, forgotten = plan.catalog, forgotten | plan.forgotten
+        warnings += plan.warnings
         if plan.shards:
             runner.run_plan(job, plan, progress)
-            catalog = read_catalog(job.workspace)
-        rows = catalog.records
-        rows = rows.filter(pc.is_in(rows["source"], pa.array(urls, pa.string()))).sort_by("record_id")
-        summary = Summary(rows, n_skipped, matches.passed_over, matches.unreadable)
-        unsettled = _unsettled(matches.sources, catalog, summary.failures)
+            catalog, damage = settle(read_catalog(job.workspace))
+            warnings += damage
+        sources = [source for source in matches.sources if source.url not in forgotten]
+        is_own = pc.is_in(catalog.records["source"], pa.array([each.url for each in sources], pa.string()))
+        rows = catalog.records.filter(is_own).sort_by("record_id")
+        summary = Summary(
+            rows, n_skipped, matches.passed_over, matches.unreadable, warnings, n_moved, len(forgotten)
+        )
+        unsettled = _unsettled(sources, catalog, summary.failures)
         if not unsettled:
             warning = job.workspace.tidy(urls)
-            return replace(summary, warnings=[warning]) if warning else summary
+            return replace(summary, warnings=[*warnings, warning]) if warning else summary
         plan = job.plan(unsettled)
-        catalog = plan.catalog
     raise StorageError(f"Something else keeps changing {job.workspace.folder.url}: stop it, then run again.")
 
 

@@ -29,6 +29,7 @@ LAYERS = [
     ["output"],
     ["notebook", "evaluation"],
     ["simulator", "report"],
+    ["withdrawal"],
     ["__init__"],
     ["transforms"],
     ["pipelines"],

@@ -17,7 +17,7 @@ from ecgflow.archive.read import read_block, read_neighbours
 from ecgflow.archive.segment import are_neighbours
 from ecgflow.archive.source import Source
 from ecgflow.config.config import Config
-from ecgflow.errors import UsageError
+from ecgflow.errors import UsageError, unmatched
 from ecgflow.model.block import Block
 from ecgflow.model.record import Failure, Span
 from ecgflow.output.failures import explain, spans_or_failure, try_block
@@ -131,7 +131,7 @@ def _match_path(element: Any, storage: Storage, root: str | None) -> list[Source
             raise UsageError(f"An input has {path!r} for its path.")
         return _match([normalise(path)], storage, root, [])
     except Exception as error:
-        shown = printable(str(path))
+        shown = unmatched(printable(str(path)))
         cause = str(error) if isinstance(error, UsageError) else explain(error, shown, "searching")
         count("failures")
         return [Failure(shown, shown, printable(cause))]

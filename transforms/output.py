@@ -10,13 +10,15 @@ from apache_beam.transforms.window import GlobalWindows
 
 from ecgflow.archive.source import Source
 from ecgflow.config.config import Config
-from ecgflow.errors import UsageError
+from ecgflow.errors import UsageError, visible
 from ecgflow.model.record import Failure, Record, Span
-from ecgflow.output.catalog import stored_provenance
+from ecgflow.output.catalog import read_catalog
+from ecgflow.output.claims import Claim
 from ecgflow.output.extras import Extras
-from ecgflow.output.plan import claim_of, place_records, placed, plan_work
+from ecgflow.output.plan import place_records, placed, plan_work
 from ecgflow.output.publish import ShardJob, finish_shard
 from ecgflow.output.result import BlockResult
+from ecgflow.output.upkeep import settle
 from ecgflow.output.work import BlockWriter, Workspace
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.storage.files import Storage
@@ -26,6 +28,7 @@ from ecgflow.transforms.chain import chain_of
 from ecgflow.transforms.elements import checked_config, count, without_samples
 from ecgflow.transforms.records import BLOCKS_DROPPED, analyse_whole_records
 from ecgflow.transforms.s3_options import with_s3_options
+from ecgflow.withdrawal import finish_forgetting
 
 # A run of neighbours is stored when it ends. A shorter wait would give a busy worker a file for each block.
 _LONGEST_UNSTORED_S = 60.0
@@ -37,9 +40,8 @@ Member = tuple[Record | Failure, RecordAnalysis | None]
 
 
 def check_output(workspace: Workspace) -> Workspace:
-    """Return `workspace`, or raise `UsageError` if its OUT was made in another way."""
-    if stored := stored_provenance(workspace.folder):
-        stored.check_same(workspace.provenance, workspace.folder.url)
+    """Return `workspace`, or raise `UsageError` if its OUT was made in another way or has a user's files."""
+    read_catalog(workspace).refuse_foreign_files()
     return workspace
 
 
@@ -97,7 +99,8 @@ class WriteTables(_ToOutput):
     `SummariseRecords` then make the rest of each record's tables, and the records are published in shards.
 
     The files say which steps made them. If those are not just the stages of `config`, then `ecgflow run` and
-    pipelines with other steps refuse this `output`.
+    pipelines with other steps refuse this `output`. If a user's files lie where it would write, it raises
+    `UsageError` before the pipeline runs.
 
     Args:
         output: The folder OUT, as a path or URL.
@@ -120,20 +123,27 @@ class WriteTables(_ToOutput):
         analyses = analyse_whole_records(results, self._config.episodes, unique_ids=False)
         places = (
             records
-            | "Claims" >> beam.MapTuple(lambda _, record: claim_of(record))
+            | "Claims" >> beam.MapTuple(lambda _, record: Claim.of(record))
             | "AllClaims" >> beam.combiners.ToList()
             | "Place" >> beam.FlatMap(place_records, workspace).with_output_types(tuple[str, Any])
         )
         keyed = analyses | "KeyAnalyses" >> beam.Map(_keyed_analysis).with_output_types(tuple[str, Any])
-        return (
+        published = (
             {"record": records, "analysis": keyed, "place": places}
             | beam.CoGroupByKey()
-            | "KeyByShard" >> beam.MapTuple(_member).with_output_types(tuple[str, Any])
+            | "KeyByShard" >> beam.FlatMapTuple(_member).with_output_types(tuple[str, Any])
             | "Shards" >> beam.GroupByKey()
             | "Jobs" >> beam.MapTuple(shard_job)
             | FinishShards(workspace)
+        )
+        return (
+            (
+                published,
+                places | "Forgotten" >> beam.FlatMapTuple(lambda source, place: [] if place else [source]),
+            )
+            | beam.Flatten()
             | "AllSources" >> beam.combiners.ToList()
-            | "Tidy" >> beam.Map(_tidy, workspace)
+            | "Tidy" >> beam.Map(conclude, workspace)
         )
 
     def _workspace_for(self, results: beam.PCollection) -> Workspace:
@@ -168,14 +178,16 @@ def _keyed_analysis(analysis: RecordAnalysis | Failure) -> tuple[str, RecordAnal
     return analysis.summary["source"], replace(analysis, averaged_beats=EMPTY["averaged_beats"])
 
 
-def _member(source: str, joined: Mapping[str, Iterable[Any]]) -> tuple[str, Member]:
+def _member(source: str, joined: Mapping[str, Iterable[Any]]) -> list[tuple[str, Member]]:
     (record,), (place,) = joined["record"], joined["place"]
+    if place is None:  # it was forgotten
+        return []
     # A source that came under two ids has two analyses, which differ in nothing else.
     analysis = min(joined["analysis"], key=lambda each: not isinstance(each, Failure))
     if isinstance(analysis, RecordAnalysis):
-        return place.shard, (placed(record, place), analysis)
+        return [(place.shard, (placed(record, place), analysis))]
     # An earlier run may have stored the blocks that this one has dropped.
-    return place.shard, (placed(record if analysis.error == BLOCKS_DROPPED else analysis, place), None)
+    return [(place.shard, (placed(record if analysis.error == BLOCKS_DROPPED else analysis, place), None))]
 
 
 def shard_job(name: str, members: Iterable[Member]) -> ShardJob:
@@ -185,9 +197,11 @@ def shard_job(name: str, members: Iterable[Member]) -> ShardJob:
     return ShardJob(name, tuple(record for record, _ in ordered), analyses)
 
 
-def _tidy(sources: Sequence[str], workspace: Workspace) -> str:
-    if warning := workspace.tidy(sources):
-        _log.warning("%s", warning)
+def conclude(sources: Sequence[str], workspace: Workspace) -> str:
+    """Mark the duplicates and tidy up, once `sources` are published. The result is OUT's URL."""
+    warnings = [*finish_forgetting(workspace), *settle(read_catalog(workspace))[1], workspace.tidy(sources)]
+    for warning in filter(None, warnings):
+        _log.warning("%s", visible(warning))
     return workspace.folder.url
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import apache_beam as beam
 
 from ecgflow.evaluation.run_scores import LabelFiles, RecordScore, score_run_record
-from ecgflow.evaluation.score_tables import score_tables, write_scores
+from ecgflow.evaluation.score_tables import check_score_folder, score_tables, write_scores
 from ecgflow.output.reader import open_tables
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location, normalise
@@ -57,6 +57,7 @@ class WriteScores(beam.PTransform):
 
     def expand(self, scores: beam.PCollection) -> beam.PCollection:
         storage = with_s3_options(self._storage, scores.pipeline.options)
+        check_score_folder(self._folder, storage)
         gathered = scores | beam.WithKeys(0) | beam.GroupByKey() | beam.Values()
         return gathered | "Write" >> beam.Map(_write, self._folder, self._all_episodes, storage)
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ecgflow.archive import patterns
+from ecgflow.archive.outputs import written_by_ecgflow
 from ecgflow.archive.survey import RECORD_EXTENSIONS, record_extension
-from ecgflow.errors import UsageError
+from ecgflow.errors import UsageError, unmatched
 from ecgflow.formats.neighbours import folded
 from ecgflow.storage import urls
 from ecgflow.storage.files import FileInfo, Listing, Storage
@@ -72,7 +73,7 @@ class Finder:
             or (not urls.scheme_of(url) and Path(url).is_dir())
         ):
             return folder
-        raise UsageError(f"No records found: nothing matches {urls.printable(url)}.")
+        raise UsageError(f"No records found: nothing matches {unmatched(urls.printable(url))}.")
 
     def _record(self, url: str) -> Found | None:
         file = self._storage.info(url) if _is_record(url) and not urls.name_of(url).startswith("._") else None
@@ -126,7 +127,9 @@ class Finder:
 
         if is_deep:
             listing = self._with_zips_opened(listing, lambda url: is_named(url, True))
-        seen = dict.fromkeys(filter(is_named, [*(file.url for file in listing.files), *listing.unasked]))
+        everything = [*(file.url for file in listing.files), *listing.unasked]
+        own = written_by_ecgflow(self._storage, listing.files, everything)
+        seen = dict.fromkeys(url for url in everything if url not in own and is_named(url))
         # *.dat or *.atr means the records that those files belong to.
         headers = {_stem(url) + ".hea" for url in seen if not _is_record(url)}
         candidates = [

@@ -76,6 +76,11 @@ class HighpassUndone:
     n_samples: int
     corners_hz: tuple[float, ...]
 
+    @property
+    def is_gap(self) -> bool:
+        """Whether there is no sample within its reach."""
+        return getattr(self.recorded, "is_gap", False)
+
     def read(self, start: int, stop: int) -> Signal:
         first, last = self.needs(start, stop)
         return self.restore(self.recorded.read(first, last))[:, start - first : stop - first].copy()

@@ -62,7 +62,12 @@ def search_archive(
         seen.update(found.seen)
         faults |= found.unreadable
         for source in _sources(found, storage, base):
-            sources.setdefault(source.url, source)
+            first, other = sources.setdefault(source.url, source).files[0], source.files[0]
+            if first.url != other.url and (first.size, first.version) != (other.size, other.version):
+                raise UsageError(
+                    f"Two different files would both be known as {source.url}, since no login or token is "
+                    "stored. Download them under names of their own."
+                )
     # A shell expands *.hea into a record and its segments, each an INPUT of its own.
     parts = {file for source in sources.values() for file in source.files[1:]}
     records = [source for source in sources.values() if source.files[0] not in parts]
@@ -73,7 +78,9 @@ def search_archive(
     if not records and unreadable:
         raise StorageError(unreadable[0].error)
     if not records:
-        places = ", ".join(urls.as_source(os.fspath(location)) for location in inputs[:_MOST_LISTED])
+        places = ", ".join(
+            urls.without_mark(urls.as_source(os.fspath(location))) for location in inputs[:_MOST_LISTED]
+        )
         others = [f"{count:,} {kind or 'without extension'}" for kind, count in passed_over.items()]
         instead = f", and passed over {', '.join(others[:_MOST_LISTED])}" if others else ""
         raise UsageError(f"No records found in {places or 'no INPUT'}: looked for {_KINDS} files{instead}.")
@@ -108,7 +115,8 @@ def _sources(found: Found, storage: Storage, root: str | None) -> list[Source]:
 
 
 def _record_id(file: FileInfo, folder: str) -> str:
-    return urls.printable((urls.below(file.url, folder) or "")[: -len(record_extension(file.url))])
+    path = urls.printable((urls.below(file.url, folder) or "")[: -len(record_extension(file.url))])
+    return f"{path}-{mark}" if (mark := urls.query_mark(file.url)) else path
 
 
 def _path_below(folder: str, root: str) -> str:

@@ -34,6 +34,8 @@ def open_record(source: Source, storage: Storage, leads: Sequence[str | int] = (
     try:
         contents = _read_header(source, storage, leads, unit)
         limits.check_duration(contents.n_samples / contents.fs_hz)
+        n_leads = len(contents.leads)
+        limits.check_gaps((contents.n_samples - contents.n_values / n_leads) / contents.fs_hz, n_leads)
     except RecordError as error:
         name, cause = shown(source.files[0]), str(error)
         kind = UnavailableError if isinstance(error, UnavailableError) else RecordError
@@ -55,6 +57,8 @@ def open_record(source: Source, storage: Storage, leads: Sequence[str | int] = (
         warnings=warnings,
         fingerprint=source.fingerprint,
         highpass_hz=highpass_hz,
+        n_values=contents.n_values,
+        states_length=contents.states_length,
     )
 
 
@@ -63,11 +67,16 @@ def open_path(
 ) -> Record:
     """Like `open_record`, for the one record at a path or URL, which may lack its extension."""
     storage = storage or Storage()
+    return open_record(one_source(path, storage), storage, leads, unit)
+
+
+def one_source(path: urls.Location, storage: Storage) -> Source:
+    """The record at a path or URL. Raises `UsageError` if there are none or several."""
     sources = match_records([path], storage)
     if len(sources) > 1:
         place = urls.as_source(os.fspath(path))
         raise UsageError(f"{place} holds {len(sources)} records; name one, such as {sources[0].url}.")
-    return open_record(sources[0], storage, leads, unit)
+    return sources[0]
 
 
 def _read_header(source: Source, storage: Storage, leads: Sequence[str | int], unit: str) -> Contents:

@@ -18,8 +18,9 @@ _SHORTEST_CUT_S = 30
 
 
 def segment_record(record: Record, block_s: float) -> list[Span]:
-    """Blocks whose cores tile the record, and are about `block_s` seconds long.
+    """Blocks whose cores are about `block_s` seconds long, and tile the record but for its long gaps.
 
+    A block in which the header places no sample is left out, unless it is the first or the last.
     Each span keeps only its own part of `record.samples`, so its size does not grow with the record's.
     """
     # The rate is taken as the decimal that was written, so that 30 s at 128.1 Hz are exactly 3,843 samples.
@@ -29,24 +30,20 @@ def segment_record(record: Record, block_s: float) -> list[Span]:
     margin = math.ceil(MARGIN_S * record.fs_hz)
     # Methods decimate by powers of two. On this grid they meet the same samples whatever the block size.
     grid = 1 << max(math.ceil(math.log2(record.fs_hz / 2)), 0)
-    spans = [
-        Span(
-            record,
-            index,
-            count,
-            start,
-            stop,
-            read_start=max(start - margin, 0) // grid * grid,
-            read_stop=min(stop + margin, record.n_samples),
-        )
-        for index, (start, stop) in enumerate(pairwise(edges))
-    ]
-    if count == 1:
-        return spans
-    parts = cut_samples(record.samples, [(span.read_start, span.read_stop) for span in spans])
+    cores = list(pairwise(edges))
+    reads = [(max(start - margin, 0) // grid * grid, min(stop + margin, edges[-1])) for start, stop in cores]
+    parts = cut_samples(record.samples, reads) if count > 1 else [record.samples]
+    kept = [k for k, part in enumerate(parts) if k in (0, count - 1) or not getattr(part, "is_gap", False)]
     return [
-        span if part is record.samples else replace(span, record=replace(record, samples=part))
-        for span, part in zip(spans, parts, strict=True)
+        Span(
+            record if parts[k] is record.samples else replace(record, samples=parts[k]),
+            index,
+            len(kept),
+            *cores[k],
+            *reads[k],
+            gap_after=edges[following] - edges[k + 1],
+        )
+        for index, (k, following) in enumerate(pairwise([*kept, count]))
     ]
 
 
@@ -56,8 +53,8 @@ def cut_samples(samples: SampleSource, ranges: Sequence[tuple[int, int]]) -> Seq
 
 
 def are_neighbours(first: Span, second: Span) -> bool:
-    """Whether `second` is the next block of the same record."""
-    return first.record.source == second.record.source and first.index + 1 == second.index
+    """Whether `second` is the next block of the same record, with no gap between."""
+    return first.record.source == second.record.source and first.stop == second.start
 
 
 def _core_s(record: Record, block_s: float) -> int:

@@ -33,7 +33,8 @@ class Source:
     @property
     def url(self) -> str:
         """The first file, as `records.source` spells it."""
-        return urls.printable(self.files[0].url)
+        url = self.files[0].url
+        return urls.as_source(url) if urls.is_web(url) else urls.printable(url)
 
     @property
     def size(self) -> int:

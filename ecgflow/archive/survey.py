@@ -32,6 +32,14 @@ def record_extension(url: str) -> str:
     return urls.split_extension(stem)[1] + extension if extension == ".gz" else extension
 
 
+def wfdb_suffix(url: str) -> str:
+    """What WFDB's name for a record has beyond its stem: `.edf` for `a.edf`, and nothing for `a.hea`."""
+    url = urls.without_mark(url)
+    extension = record_extension(url)
+    plain = extension.removesuffix(".gz")
+    return url[-len(extension) :][: len(plain)] if plain in EDF_EXTENSIONS else ""
+
+
 def survey(
     candidates: Sequence[FileInfo], listing: Sequence[FileInfo], neighbours: Neighbours
 ) -> list[tuple[Files, str]]:

@@ -7,13 +7,14 @@ from typing import Any
 import pyarrow.compute as pc
 
 from ecgflow.archive.open import open_path
+from ecgflow.archive.survey import record_extension, wfdb_suffix
 from ecgflow.errors import RecordError, UsageError
 from ecgflow.evaluation.coverage import Coverage
 from ecgflow.evaluation.labels import read_labels
 from ecgflow.evaluation.scores import Score, score_record
 from ecgflow.output.reader import Tables
 from ecgflow.storage.files import Storage
-from ecgflow.storage.urls import Location, join, normalise, parent, split_extension
+from ecgflow.storage.urls import Location, join, normalise, parent, without_mark
 from ecgflow.tables.schemas import EMPTY
 
 _FIRST_WITH_RHYTHMS = 2
@@ -60,13 +61,23 @@ def score_run_record(tables: Tables, record_id: str, files: LabelFiles) -> Recor
     if not rows:
         raise UsageError(f"The tables have no record {record_id!r}.")
     row = rows[0]
-    base = join(normalise(files.folder), record_id) if files.folder else split_extension(row["source"])[0]
+    source = without_mark(row["source"])
+    stem = source[: len(source) - len(record_extension(source))]
+    base = join(normalise(files.folder), record_id) if files.folder else stem
     if row["status"] != "ok":
         return RecordScore(record_id, parent(base), error=f"The run failed on it: {row['error']}")
     try:
-        labels = read_labels(
-            base, files.annotators, fs_hz=row["fs_hz"], duration_s=row["duration_s"], storage=files.storage
-        )
+        # WFDB calls an EDF record by its whole file name, so `a.edf.atr` comes before `a.atr`.
+        for name in dict.fromkeys([base + wfdb_suffix(source), base]):
+            labels = read_labels(
+                name,
+                files.annotators,
+                fs_hz=row["fs_hz"],
+                duration_s=row["duration_s"],
+                storage=files.storage,
+            )
+            if labels.waves is not None or labels.episodes is not None:
+                break
     except (RecordError, OSError) as error:
         return RecordScore(record_id, parent(base), error=str(error))
     if labels.waves is None and labels.episodes is None:

@@ -1,15 +1,17 @@
 """Scores as tables: a row for each record, then the total, whose `record_id` is null."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ecgflow.evaluation.run_scores import RecordScore
 from ecgflow.evaluation.scores import Score
-from ecgflow.evaluation.table_files import read_table, write_table
+from ecgflow.evaluation.table_files import holds_table, read_table, write_table
+from ecgflow.output.ownership import refuse
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import join
 
@@ -106,6 +108,22 @@ def _parts(score: Score, st_annotator: str | None) -> Iterator[tuple[str, dict[s
     for (labelled, reported), count in sorted(score.kinds.items()):
         yield "episode_kinds", {"labelled": labelled, "reported": reported}, SimpleNamespace(n=count)
     yield from (("rhythms", {"kind": kind}, part) for kind, part in score.rhythms.items())
+
+
+def check_score_folder(folder: str, storage: Storage) -> None:
+    """Raise `UsageError` if `write_scores` would replace a file that holds no scores."""
+    urls = {join(folder, f"{name}.parquet"): schema for name, schema in SCHEMAS.items()}
+    refuse(url for url, schema in urls.items() if holds_table(url, schema, storage) is False)
+
+
+def remove_scores(folder: str, record_ids: Collection[str], storage: Storage) -> None:
+    """Take these records' rows out of any scores in `folder`. The totals stay as they are."""
+    for name, schema in SCHEMAS.items():
+        if holds_table(url := join(folder, f"{name}.parquet"), schema, storage):
+            table = read_table(url, storage)
+            is_theirs = pc.is_in(table["record_id"], pa.array(list(record_ids), pa.string()))
+            if pc.any(is_theirs).as_py():
+                write_table(table.filter(pc.invert(is_theirs)), url, storage)
 
 
 def write_scores(tables: Mapping[str, pa.Table], folder: str, storage: Storage | None = None) -> None:

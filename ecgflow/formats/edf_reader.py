@@ -27,7 +27,10 @@ _GUESSED_UNITS = ((0.1, "V"), (400.0, "mV"), (float("inf"), "uV"))
 def read_edf(file: FileInfo, storage: Storage, wanted: Sequence[str | int] = (), unit: str = "") -> Contents:
     """What an EDF or BDF file holds. `wanted` and `unit` are those of `choose_leads`."""
     header = read_edf_header(storage, unpacked(storage, file, limits.MAX_HEADER_BYTES))
-    labelled = [Labelled(s.label, s.unit or _guess_unit(s), s.highpass_hz, _fault(s)) for s in header.signals]
+    labelled = [
+        Labelled(s.label, s.unit or _guess_unit(s), s.highpass_hz, _fault(s, header.sample_bytes))
+        for s in header.signals
+    ]
     choice = choose_leads(labelled, wanted, unit)
     if header.record_s <= 0:
         raise RecordError("its data records have no duration")
@@ -56,7 +59,8 @@ def read_edf(file: FileInfo, storage: Storage, wanted: Sequence[str | int] = (),
         if not (unit or header.signals[lead.index].unit)
     ]
     warnings = (*header.warnings, *choice.warnings, *guesses, *short)
-    return Contents(fs_hz, segments[-1].stop, choice.leads, segments, *_start(header, first_s), warnings)
+    start, states_length = _start(header, first_s), header.n_records == n_records
+    return Contents(fs_hz, segments[-1].stop, choice.leads, segments, *start, warnings, states_length)
 
 
 def _guess_unit(signal: EdfSignal) -> str:
@@ -67,7 +71,7 @@ def _guess_unit(signal: EdfSignal) -> str:
     return ""
 
 
-def _fault(signal: EdfSignal) -> str:
+def _fault(signal: EdfSignal, sample_bytes: int) -> str:
     """Why a signal's values cannot be read. Recorders leave such fields in channels that they do not use."""
     try:
         low, high, digital_low, digital_high = signal.calibration()
@@ -75,6 +79,10 @@ def _fault(signal: EdfSignal) -> str:
         return f"has no range: {error}"
     if low == high or digital_low == digital_high:
         return "has no gain: its minimum equals its maximum"
+    # Read as the signed numbers that the format prescribes, unsigned ones would wrap round at mid-range.
+    reach, (least, most) = 1 << 8 * sample_bytes - 1, sorted([digital_low, digital_high])
+    if most > reach and least > -reach:
+        return f"has a digital maximum of {most}, but the format's signed samples end at {reach - 1}"
     return "" if signal.per_record else "has no samples"
 
 

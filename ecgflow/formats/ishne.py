@@ -73,6 +73,7 @@ def read_ishne(
         start_date=_if_valid(dt.date, year, month, day),
         start_time=_if_valid(dt.time, hour, minute, second),
         warnings=(*choice.warnings, *warnings),
+        states_length=size == n_samples,  # if it counts all leads, a cut file can look whole
     )
 
 

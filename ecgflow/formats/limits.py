@@ -4,6 +4,8 @@ from ecgflow.errors import RecordError
 
 MAX_HEADER_BYTES = 1 << 20
 MAX_DAYS = 90
+MAX_GAP_LEAD_DAYS = 270
+"""Days of gap, times the number of leads. A gap is not computed, but it has its rows in `trend`."""
 MAX_LEADS = 64
 MAX_SIGNALS = 1024
 """Signals of all kinds: a sleep study can hold 256 EEG channels beside its ECG."""
@@ -39,4 +41,13 @@ def check_duration(duration_s: float) -> None:
     if not duration_s <= MAX_DAYS * 86400:
         raise RecordError(
             f"it claims a length of {duration_s / 86400:.4g} days, and the limit is {MAX_DAYS} days"
+        )
+
+
+def check_gaps(gap_s: float, n_leads: int) -> None:
+    """Raise `RecordError` for a record whose gaps, in all its leads, exceed `MAX_GAP_LEAD_DAYS`."""
+    if gap_s * n_leads > MAX_GAP_LEAD_DAYS * 86400:
+        raise RecordError(
+            f"its gaps last {gap_s / 86400:.3g} days, and the limit for {n_leads} leads is "
+            f"{MAX_GAP_LEAD_DAYS / n_leads:.3g} days: split it at the gaps, or choose fewer --leads"
         )

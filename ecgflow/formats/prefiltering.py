@@ -3,14 +3,14 @@
 import math
 import re
 
-_VALUE = r"(\d+[.,]?\d*(?:e-?\d)?|[.,]\d+) ?(mhz|khz|hz|ms|s(?:ec)?\b)?"
+_VALUE = r"((?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,3})?) ?(mhz|khz|hz|ms|s(?:ec)?\b)?"
 _BETWEEN = r"[ :=(]*(?:(?:filter|cutoff|freq\w*|at)[ :=]*)*"
 _HIGHPASS = re.compile(
     rf"(?<![a-z])(?:hpf?|lff|high[ _-]?pass|low[ _-]?cut){_BETWEEN}(?:(dc|off|none)|{_VALUE})"
 )
 _LOWPASS = re.compile(rf"(?<![a-z])(?:lpf?|hff|low[ _-]?pass|high[ _-]?cut){_BETWEEN}{_VALUE}")
 _TIME_CONSTANT = re.compile(rf"(?<![a-z])(?:tc|time[ _-]?constant){_BETWEEN}{_VALUE}")
-_BAND = re.compile(rf"(?<![\d.,])(?:(dc)|{_VALUE}) ?(?:-|–|to|\.\.) ?[\d.,]+ ?k?hz")
+_BAND = re.compile(rf"(?<![\d.,])(?<!\de[-+])(?:(dc)|{_VALUE}) ?(?:-|–|to|\.\.) ?[\d.,]+(?:e[-+]?\d+)? ?k?hz")
 _NOTCH = re.compile(r"(?<![a-z])(?:n|notch|bs|band[ _-]?stop)[ :=]*[\d.,]+(?: ?- ?[\d.,]+)? ?hz")
 _HZ_PER_UNIT = {"mhz": 1e-3, "khz": 1e3}
 

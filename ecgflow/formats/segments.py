@@ -180,12 +180,17 @@ class SegmentSamples:
     n_leads: int
     reach: range | None = None
 
+    @property
+    def is_gap(self) -> bool:
+        """Whether there is no sample within its reach."""
+        return not self.segments
+
     def read(self, start: int, stop: int) -> Signal:
         return self.read_checked(start, stop, range(0))[0]
 
     def cut(self, ranges: Sequence[tuple[int, int]]) -> list["SegmentSamples"]:
         """For each (start, stop), a source that holds only the segments of that range."""
-        if len(self.segments) == 1:
+        if len(self.segments) == 1 and all(self.segments[0].overlaps(*each) for each in ranges):
             return [self] * len(ranges)
         starts = [segment.start for segment in self.segments]
         latest_stops = list(accumulate((segment.stop for segment in self.segments), max))

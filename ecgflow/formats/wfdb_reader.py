@@ -8,7 +8,7 @@ from itertools import accumulate
 
 from ecgflow.errors import RecordError, UnavailableError
 from ecgflow.formats import limits
-from ecgflow.formats.contents import Contents
+from ecgflow.formats.contents import Contents, gap_warning
 from ecgflow.formats.leads import Choice, Labelled, choose_leads
 from ecgflow.formats.neighbours import Neighbours
 from ecgflow.formats.wfdb_header import Header, SegmentLine, SignalLine
@@ -127,7 +127,7 @@ def _contents(
     faults = [fault for piece in pieces for fault in piece.faults]
     if not segments:
         raise RecordError(faults[0] if faults else "it names no file that holds ECG samples")
-    gaps = [f"Some samples count as a gap, because {fault}." for fault in faults]
+    gaps = [gap_warning(fault) for fault in faults]
     others = [warning for piece in pieces for warning in piece.warnings]
     return Contents(
         fs_hz=header.frame_hz * frame_samples,
@@ -137,6 +137,7 @@ def _contents(
         start_date=header.start_date,
         start_time=header.start_time,
         warnings=(*header.warnings, *choice.warnings, *_first_few(gaps), *_first_few(others)),
+        states_length=header.n_frames == n_frames,
     )
 
 

@@ -12,13 +12,16 @@ from ecgflow.formats.segments import CHECKSUM_MODULUS
 from ecgflow.model.arrays import Signal
 from ecgflow.model.record import Record
 from ecgflow.storage import urls
-from ecgflow.storage.files import Storage
+from ecgflow.storage.files import FileInfo, Storage
 
 # The gain is fixed before the first block is seen. Format 32 holds ±214 V in steps of 0.1 µV, where
 # format 16 would have to choose between whole microvolts and an electrode's offset.
 _COUNTS_PER_UV = 10
 _MISSING = -(2**31)
 _LARGEST = 2**31 - 1
+_GAP_FRAMES = 1 << 16
+_LONGEST_HEADER_BYTES = 1 << 16
+_OWN_HEADER = re.compile(r"([\w-]+) \d+ .*\n(?:\1\.dat 32 10000\(0\)/mV 32 0 -?\d+ -?\d+ 0 .*\n)+")
 
 
 def encode_samples(signal_uv: Signal) -> bytes:
@@ -26,6 +29,12 @@ def encode_samples(signal_uv: Signal) -> bytes:
     frames = np.empty(signal_uv.shape[::-1], "<i4")
     _interleave(np.ascontiguousarray(signal_uv, np.float32), frames)
     return frames.tobytes()
+
+
+def encode_gap(n_leads: int, n_samples: int) -> Iterator[bytes]:
+    """The same for missing samples, a part at a time."""
+    for done in range(0, n_samples, _GAP_FRAMES):
+        yield np.full((min(n_samples - done, _GAP_FRAMES), n_leads), _MISSING, "<i4").tobytes()
 
 
 @kernel
@@ -42,15 +51,31 @@ def signal_urls(base: str) -> tuple[str, str]:
     return f"{base}.hea", f"{folder}{slash}{_plain(name)}.dat"
 
 
-def write_signals(
-    storage: Storage, base: str, record: Record, parts: Iterable[bytes], staging: str | None = None
-) -> tuple[str, str]:
-    """Join the `parts` from `encode_samples`, then write the header. Returns `signal_urls(base)`."""
+def signal_files(
+    base: str, record: Record, parts: Iterable[bytes], comment: str = ""
+) -> Iterator[tuple[str, Iterable[bytes]]]:
+    """Each of `signal_urls(base)` with its bytes, from the `parts` of `encode_samples`.
+
+    The signal file comes first, and must be read to its end before the header is asked for.
+    """
     header_url, signal_url = signal_urls(base)
     tally = _Tally(len(record.leads))
-    storage.put_parts(signal_url, tally.watch(parts, record.n_samples), staging)
-    storage.put(header_url, _header(record, _plain(urls.name_of(base)), tally).encode(), staging)
-    return header_url, signal_url
+    yield signal_url, tally.watch(parts, record.n_samples)
+    yield header_url, [(_header(record, _plain(urls.name_of(base)), tally) + comment).encode()]
+
+
+def write_signals(
+    storage: Storage, base: str, record: Record, parts: Iterable[bytes], comment: str = ""
+) -> None:
+    """Write `signal_files`. A `comment` is whole lines that begin with `#`."""
+    for url, content in signal_files(base, record, parts, comment):
+        storage.put_parts(url, content)
+
+
+def is_own_header(storage: Storage, file: FileInfo, comment: str = "") -> bool:
+    """Whether `file` is a header exactly as `signal_files` writes them, with this `comment`."""
+    text = storage.read(file.url, 0, _LONGEST_HEADER_BYTES, file).decode(errors="replace")
+    return text.endswith(comment) and bool(_OWN_HEADER.fullmatch(text.removesuffix(comment)))
 
 
 class _Tally:

@@ -33,6 +33,19 @@ class Lead:
     highpass_hz: float | None = field(default=None, compare=False)
 
 
+@dataclass(frozen=True, slots=True)
+class Content:
+    """What a recording is known by wherever it lies, and however it is packed.
+
+    Attributes:
+        samples: A digest of its rate, its length and excerpts of its leads.
+        details: A digest of what else its header says: lead names, start, filters and checksums.
+    """
+
+    samples: str
+    details: str
+
+
 @dataclass(frozen=True)
 class Record:
     """What a recording's header says, and where its samples are.
@@ -49,6 +62,9 @@ class Record:
         warnings: Sentences for `records.warnings`.
         fingerprint: Changes when any file of the source does.
         highpass_hz: The highest high-pass filter that the header declares for a lead. None if unknown.
+        n_values: How many samples its files hold, in all leads together; 0 for an array.
+        states_length: Whether its header says how long it is, so that a copy that was cut short shows.
+        content: What it is known by, once its excerpts have been read.
     """
 
     record_id: str
@@ -62,6 +78,9 @@ class Record:
     warnings: tuple[str, ...] = ()
     fingerprint: str = ""
     highpass_hz: float | None = None
+    n_values: int = 0
+    states_length: bool = True
+    content: Content | None = None
 
     @property
     def duration_s(self) -> float:
@@ -78,10 +97,11 @@ class Span:
         index: Its 0-based number.
         count: How many blocks the record has.
         start: The first sample of its core, the part whose beats and windows it reports.
-        stop: The sample after its core, and the next block's `start`.
+        stop: The sample after its core. The next block starts `gap_after` samples later.
         read_start: The first sample that is read, a margin before the core.
         read_stop: The sample after the last one that is read.
         usual: The patient's usual beats, if they have been learnt.
+        gap_after: The length of a stretch without samples that follows the core, and belongs to no block.
     """
 
     record: Record
@@ -92,6 +112,7 @@ class Span:
     read_start: int
     read_stop: int
     usual: UsualBeats | None = field(default=None, compare=False)
+    gap_after: int = 0
 
 
 @dataclass(frozen=True)

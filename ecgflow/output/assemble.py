@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import pyarrow as pa
 
 from ecgflow.formats.wfdb_annotations import encode_annotations
-from ecgflow.formats.wfdb_writer import write_signals
+from ecgflow.formats.wfdb_writer import encode_gap, signal_files
 from ecgflow.model.record import Record
-from ecgflow.output.extras import annotations_url, signals_base
+from ecgflow.output.extras import annotation_paths, signals_base
 from ecgflow.output.result import StoredBlock
 from ecgflow.output.work import Workspace
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.stage import analyse_record
+from ecgflow.tables.block_rows import gaps_in
 from ecgflow.trends.rules import EpisodeRules
 
 _ANNOTATED = ("beats", "episodes", "trend", "rhythms")
@@ -21,10 +22,11 @@ _ANNOTATED = ("beats", "episodes", "trend", "rhythms")
 
 @dataclass(frozen=True)
 class Step:
-    """The rows that have become final, by table, and the samples that go with them."""
+    """The rows that have become final, by table; their samples, and how many missing ones follow."""
 
     tables: dict[str, pa.Table]
     samples: bytes = b""
+    gap_after: int = 0
 
 
 def joined_rows(
@@ -38,7 +40,8 @@ def joined_rows(
     for block in blocks:
         if analysis is None:
             summaries.append(block.rows.summary(block.checksum_residues))
-        yield Step(block.rows.tables(), block.samples)
+        gap_after = sum(stop - start for start, stop in gaps_in(block.rows.activity))
+        yield Step(block.rows.tables(), block.samples, gap_after)
     yield Step((analysis or analyse_record(record, summaries, rules)).tables())
 
 
@@ -47,10 +50,11 @@ def assemble_record(
     record: Record,
     blocks: Iterable[StoredBlock],
     emit: Callable[[str, pa.Table], None],
+    save: Callable[[str, bytes | Iterable[bytes]], None],
     analysis: RecordAnalysis | None = None,
 ) -> None:
-    """Hand `emit` the record's rows, and write the WFDB files that are asked for."""
-    folder, extras = workspace.folder, workspace.extras
+    """Hand `emit` the record's rows by table, and `save` the WFDB files that are asked for by path."""
+    extras = workspace.extras
     annotated: dict[str, list[pa.Table]] = {table: [] for table in _ANNOTATED if extras.annotations}
 
     def samples() -> Iterator[bytes]:
@@ -59,18 +63,21 @@ def assemble_record(
                 emit(table, _under_id(rows, record.record_id))
                 if table in annotated:
                     annotated[table].append(_labels(rows) if table == "beats" else rows)
-            yield step.samples
+            if extras.signals:
+                yield step.samples
+                yield from encode_gap(len(record.leads), step.gap_after)
 
     if extras.signals:
-        base = signals_base(folder, record.record_id)
-        write_signals(folder.storage, base, record, samples(), staging=folder.work)
+        for path, content in signal_files(signals_base(record.record_id), record, samples()):
+            save(path, content)
     else:
         deque(samples(), maxlen=0)
     if extras.annotations:
         beats, episodes, trend, rhythms = map(pa.concat_tables, annotated.values())
         sample, label = beats["sample"].to_numpy(), beats["label"].to_numpy()
         data = encode_annotations(sample, label, episodes, record.fs_hz, trend=trend, rhythms=rhythms)
-        folder.put(annotations_url(folder, record.record_id), data)
+        for path in annotation_paths(record.record_id, record.source):
+            save(path, data)
 
 
 def _labels(beats: pa.Table) -> pa.Table:

@@ -1,108 +1,118 @@
-"""What OUT holds, and from that what a run has to do."""
+"""What OUT holds at one moment."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import chain
 
 import pyarrow as pa
 
 from ecgflow.archive.source import Source
-from ecgflow.errors import StorageError
-from ecgflow.model.record import Failure
-from ecgflow.output.folder import EMPTY_SHARD, OutputFolder
-from ecgflow.output.index import (
-    Claim,
-    Page,
-    Place,
-    add_page,
-    new_places,
-    page_number,
-    page_url,
-    read_page,
-    replace_page,
-)
-from ecgflow.output.parquet import table_bytes
+from ecgflow.output.extras import ALL_EXTRAS
+from ecgflow.output.folder import EMPTY_SHARD, OutputFolder, spare_path
+from ecgflow.output.forgotten import TOMBSTONE_NAME, Tombstone, read_tombstones
+from ecgflow.output.index import PAGE_NAME, Index, Page, Place, add_page, read_page
+from ecgflow.output.ownership import is_foreign, is_in_the_way, recognise_saved, refuse
 from ecgflow.output.provenance import Provenance
-from ecgflow.output.shard import (
-    DATA_TABLES,
-    Shard,
-    ShardEntry,
-    parse_shard,
-    read_shards,
-    shard_bytes,
-    shard_sizes,
-)
-from ecgflow.output.upgrade import upgrade_shards, upgrade_strays
+from ecgflow.output.seen import damaged_tables
+from ecgflow.output.shard import Basis, Saved, Shard, ShardEntry
+from ecgflow.output.shard_file import decode_shard, list_table, read_shards, shard_bytes
+from ecgflow.output.stamp import Stamp
 from ecgflow.output.work import Workspace
+from ecgflow.storage.files import FileInfo
 from ecgflow.storage.overlap import ahead
-from ecgflow.storage.urls import join
-from ecgflow.tables.schemas import EMPTY, FORMAT_VERSION, METHODS_VERSION, SCHEMAS
-
-_MOST_RACES_LOST = 100
+from ecgflow.storage.urls import below, name_of, parent, scheme_of
+from ecgflow.tables.schemas import METHODS_VERSION, SCHEMAS
 
 
 @dataclass(frozen=True)
 class Catalog:
-    """OUT at one moment. Reading it lists nothing in `_work`.
+    """OUT at one moment. Reading it writes nothing.
 
     Attributes:
         workspace: The job that looks at OUT.
-        shards: By name.
+        shards: By name, all that have a file in any table.
         records: All of that table.
-        saved: The URLs of those saved signals and annotations that the job asks for, and OUT has.
-        strays: The names of table files that belong to no shard yet, as a kill leaves them.
         pages: Of the index, by number.
-        places: Of each source.
+        index: Each source's place.
+        tombstones: Of the records that were forgotten.
+        unlisted: The shards that may have saved files, but do not list them.
+        extras: By path, the files in `signals` and `annotations`, as far as the job needs to know them.
+        foreign: The URLs of a user's files in the folders of the tables and of the index.
     """
 
     workspace: Workspace
     shards: dict[str, ShardEntry]
     records: pa.Table
-    saved: set[str]
-    strays: set[str]
     pages: dict[int, Page]
-    places: dict[str, Place]
+    index: Index
+    tombstones: list[Tombstone]
+    unlisted: set[str]
+    extras: Mapping[str, FileInfo]
+    foreign: list[str]
+
+    def basis(self, place: Place) -> Basis | None:
+        """What the record's rows were made from; None unless it has an `ok` row."""
+        shard = self.shards.get(place.shard)
+        basis = shard.bases.get(place.record_id) if shard else None
+        if shard and basis and shard.sources[place.record_id] != place.source:
+            return replace(basis, fingerprint=place.fingerprint)
+        return basis
 
     def is_done(self, source: Source) -> bool:
         """Whether the source has an `ok` row from its present files, and all that is to be saved of it."""
-        url, workspace = source.url, self.workspace
-        place = self.places.get(url)
-        shard = self.shards.get(place.shard) if place else None
-        if place is None or shard is None or shard.is_damaged or url not in shard.states:
+        place = self.index.by_source.get(source.url)
+        basis = self.basis(place) if place else None
+        if place is None or basis is None or not basis.is_complete or self.shards[place.shard].is_damaged:
             return False
-        fingerprint, version = shard.states[url]
-        if workspace.redo_outdated and version < METHODS_VERSION:
+        if self.workspace.redo_outdated and basis.methods_version < METHODS_VERSION:
             return False
-        wanted = workspace.extras.urls(workspace.folder, place.record_id)
-        return source.has_fingerprint(fingerprint) and self.saved.issuperset(wanted)
+        wanted, saved = self.workspace.extras.paths(place.record_id, place.source), self.saved(place)
+        is_saved = all(path in saved and path in self.extras and self.extras[path].size for path in wanted)
+        return is_saved and source.has_fingerprint(basis.fingerprint)
 
     def has_work(self, source: str) -> bool:
         """Whether `_work` may hold blocks of the source."""
         return self.workspace.folder_of(source) in self._work_folders
 
-    def clash(self, claim: Claim) -> Failure | None:
-        """The `failed` row of a source whose id belongs to another."""
-        if not self.places[claim.source].clashes:
-            return None
-        owner = self._owners[claim.record_id]
-        error = (
-            f"{claim.source} would share the record id {claim.record_id!r} with {owner}: "
-            "rename one, pass a --root that holds both, or choose another --output"
-        )
-        return Failure(claim.source, claim.source, error)
-
-    def with_places(self, places: Iterable[Place]) -> "Catalog":
-        """A copy in which `places` override the known ones. A source that has an id never loses it."""
-        known = dict(self.places)
-        for place in places:
-            if not place.clashes or known.get(place.source, place).clashes:
-                known[place.source] = place
-        return replace(self, places=known)
+    def saved(self, place: Place) -> Mapping[str, Stamp]:
+        """The files that were saved for a record, by path."""
+        shard = self.shards.get(place.shard)
+        saved = shard.saved if shard and shard.saved is not None else self.recognised.get(place.shard, {})
+        return saved.get(place.record_id, {})
 
     @cached_property
-    def _owners(self) -> dict[str, str]:
-        return {place.record_id: source for source, place in self.places.items()}
+    def recognised(self) -> Mapping[str, Saved]:
+        """By shard, the saved files of those that do not list their own."""
+        folder, found = self.workspace.folder, dict[str, dict[str, dict[str, Stamp]]]()
+        places = [
+            place for place in self.index.by_id.values() if place.shard in self.unlisted and self.extras
+        ]
+        stamps = ahead(lambda place: recognise_saved(folder, place, self.extras, self._is_under_way), places)
+        for place, own in zip(places, stamps, strict=True):
+            if own:
+                found.setdefault(place.shard, {})[place.record_id] = own
+        return found
+
+    def refuse_foreign_files(self) -> None:
+        """Raise `UsageError` if a user's files lie where the job would write."""
+        folder, written = self.workspace.folder, self.workspace.extras.folders
+        storage, foreign = folder.storage, list(self.foreign)
+        others = [file.url for top in (folder.work, folder.staged) for file in storage.list(top)]
+        foreign += [url for url in others if is_foreign(below(url, folder.url) or "")]
+        if not scheme_of(folder.url):
+            foreign += filter(storage.exists, map(folder.url_of, [*SCHEMAS, *written]))
+        own = (
+            {path for place in self.index.by_id.values() for path in self.saved(place)} if written else set()
+        )
+        for path, file in self.extras.items():
+            is_suspect = path.partition("/")[0] in written and path not in own and is_in_the_way(path, file)
+            if is_suspect and (not file.size or storage.exists(file.url)):  # another run may have removed it
+                foreign.append(file.url)
+        refuse(foreign)
+
+    def _is_under_way(self, source: str) -> bool:
+        name = name_of(self.workspace.folder_of(source)).rpartition("-")[2]
+        return any(url.endswith(name) for url in self._work_folders)
 
     @cached_property
     def _work_folders(self) -> set[str]:
@@ -110,84 +120,80 @@ class Catalog:
         return set(folder.storage.folders(folder.work))
 
 
+def _unlisted(
+    folder: OutputFolder, shards: Mapping[str, ShardEntry], pages: Mapping[int, Page], in_index: Sequence[str]
+) -> set[str]:
+    """A shard without tables may have saved files: old formats wrote them first, and tables get deleted."""
+    old = (page for page in pages.values() if page.provenance.format_version < 3)
+    begun = {place.shard for page in old for place in page.places}
+    begun |= {name_of(url) for url in in_index if url == folder.url_of(spare_path(name_of(url)))}
+    return (begun - shards.keys()) | {name for name, shard in shards.items() if shard.saved is None}
+
+
 def stored_provenance(folder: OutputFolder) -> Provenance | None:
     """What OUT was made with, in one or two requests; None if it is new."""
-    if shard := parse_shard(folder, shard_bytes(folder, EMPTY_SHARD)):
+    if shard := decode_shard(folder, shard_bytes(folder, EMPTY_SHARD)):
         return shard.provenance
     try:
-        return read_page(folder, page_url(folder, 0)).provenance
+        return read_page(folder, 0).provenance
     except FileNotFoundError:
         return None
 
 
 def read_catalog(workspace: Workspace) -> Catalog:
     """Look at OUT, and refuse it if another configuration made it."""
-    folder = workspace.folder
-    sizes = dict(zip(SCHEMAS, ahead(partial(shard_sizes, folder), SCHEMAS), strict=True))
-    index, *extras = ahead(
-        folder.storage.list, [folder.index, *(join(folder.url, name) for name in workspace.extras.folders)]
+    folder, storage = workspace.folder, workspace.folder.storage
+    # Saved files come after the shard that lists them, and that after its page. So they are read before.
+    extras = _list_extras(folder, workspace.extras.folders)
+    tables = dict(zip(SCHEMAS, ahead(partial(list_table, folder), SCHEMAS), strict=True))
+
+    def is_damaged(name: str, shard: Shard) -> bool:
+        files = {table: own[name] for table, (own, _) in tables.items() if name in own}
+        on_disk = "records" in files and not scheme_of(folder.url)
+        written_ns = int(files["records"].version) if on_disk else float("inf")
+        return not shard.is_pending and bool(damaged_tables(storage, shard, files, written_ns))
+
+    shards, records = read_shards(
+        folder, sorted({name for own, _ in tables.values() for name in own}), is_damaged
     )
-    saved = {file.url for listing in extras for file in listing if file.size}
-    numbers = sorted(number for file in index if (number := page_number(folder, file.url)) is not None)
-    contents = ahead(lambda number: read_page(folder, page_url(folder, number)), numbers)
-    pages = dict(zip(numbers, contents, strict=True))
-    shards, records = read_shards(folder, list(sizes.pop("records")), sizes)
+    in_index = [file.url for file in storage.list(folder.index)]
+    numbers = sorted(
+        int(name[1]) for url in in_index if (name := PAGE_NAME.fullmatch(below(url, folder.index) or ""))
+    )
+    pages = dict(zip(numbers, ahead(partial(read_page, folder), numbers), strict=True))
     for stored in [page.provenance for page in pages.values()] + [
         each.provenance for each in shards.values()
     ]:
-        stored.check_same(workspace.provenance, folder.url)
-    strays = {name for names in sizes.values() for name in names} - shards.keys() - {EMPTY_SHARD}
-    # The rows say the same as the index, so tables that were copied without it can still grow.
-    of_rows = (Place(*pair, name) for name, shard in shards.items() for pair in shard.ids.items())
-    of_index = (place for page in pages.values() for place in page.places)
-    return Catalog(workspace, shards, records, saved, strays, pages, {}).with_places(chain(of_rows, of_index))
+        if stored:
+            stored.check_same(workspace.provenance, folder.url)
+    of_rows = (
+        Place(source, id_, name) for name, shard in shards.items() for id_, source in shard.sources.items()
+    )
+    index = Index.of(pages.values(), of_rows)
+    stones = (
+        TOMBSTONE_NAME.fullmatch(name_of(url)) for url in in_index if name_of(parent(url)) == "forgotten"
+    )
+    tombstones = read_tombstones(folder, [name[1] for name in stones if name])
+    unlisted = _unlisted(folder, shards, pages, in_index)
+    if unlisted:
+        extras |= _list_extras(
+            folder, [name for name in ALL_EXTRAS.folders if name not in workspace.extras.folders]
+        )
+    others = [*in_index, *(file.url for _, files in tables.values() for file in files)]
+    foreign = [url for url in others if is_foreign(below(url, folder.url) or "")]
+    return Catalog(workspace, shards, records, pages, index, tombstones, unlisted, extras, foreign)
 
 
-def claim_places(workspace: Workspace, claims: Sequence[Claim], dry_run: bool = False) -> Catalog:
-    """Give every source a place in OUT and every table its first file, and upgrade an earlier format."""
-    for _ in range(_MOST_RACES_LOST):
-        catalog = read_catalog(workspace)
-        places = new_places(claims, catalog.places)
-        if dry_run:
-            return catalog.with_places(places)
-        if add_places(catalog, places):
-            return _upgraded(catalog).with_places(places)
-    raise StorageError(f"Cannot add to {workspace.folder.index}: other runs keep changing it.")
+def _list_extras(folder: OutputFolder, names: Sequence[str]) -> dict[str, FileInfo]:
+    listings = ahead(folder.storage.list, map(folder.url_of, names))
+    return {below(file.url, folder.url) or "": file for listing in listings for file in listing}
 
 
-def add_places(catalog: Catalog, places: Sequence[Place]) -> bool:
-    """Note `places` and the job's provenance in OUT. False if another run added to the index first."""
+def add_places(catalog: Catalog, places: Sequence[Place]) -> Catalog:
+    """Note `places` and the job's provenance in the index. Raises `CollisionError` if it has grown."""
     folder, provenance = catalog.workspace.folder, catalog.workspace.provenance
-    is_noted = not places and any(page.provenance == provenance for page in catalog.pages.values())
-    if not is_noted and not add_page(
-        folder, max(catalog.pages, default=-1) + 1, Page(provenance, tuple(places))
-    ):
-        return False
-    _put_empty_files(catalog)
-    return True
-
-
-def _put_empty_files(catalog: Catalog) -> None:
-    folder, provenance = catalog.workspace.folder, catalog.workspace.provenance
-    shard = catalog.shards.get(EMPTY_SHARD)
-    if shard and shard.provenance == provenance and not shard.is_damaged:
-        return
-
-    def put(table: str) -> None:
-        folder.put(folder.table_file(table, EMPTY_SHARD), table_bytes(table, EMPTY[table], provenance))
-
-    list(ahead(put, DATA_TABLES))
-    folder.put(folder.table_file("records", EMPTY_SHARD), Shard.empty(provenance).to_bytes())
-
-
-def _upgraded(catalog: Catalog) -> Catalog:
-    workspace = catalog.workspace
-    for number, page in catalog.pages.items():
-        if page.had_secrets:
-            replace_page(workspace.folder, number, page)
-    if any(page.provenance.format_version < FORMAT_VERSION for page in catalog.pages.values()):
-        for name in catalog.strays:
-            upgrade_strays(workspace, name)
-    old = {name for name, shard in catalog.shards.items() if shard.file_format < FORMAT_VERSION}
-    upgrade_shards(workspace, list(old - {EMPTY_SHARD}), catalog.places)
-    return read_catalog(workspace) if old else catalog
+    if not places and any(page.provenance == provenance for page in catalog.pages.values()):
+        return catalog
+    number, page = max(catalog.pages, default=-1) + 1, Page(provenance, tuple(places))
+    add_page(folder, number, page)
+    return replace(catalog, pages=catalog.pages | {number: page}, index=catalog.index.extended(places))

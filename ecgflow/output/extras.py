@@ -1,11 +1,11 @@
 """The optional WFDB files of a record."""
 
+import posixpath
 from dataclasses import asdict, dataclass
 
+from ecgflow.archive.survey import wfdb_suffix
 from ecgflow.formats import wfdb_annotations
 from ecgflow.formats.wfdb_writer import signal_urls
-from ecgflow.output.folder import OutputFolder
-from ecgflow.storage.urls import join
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,21 +25,27 @@ class Extras:
         """The names of the folders in OUT that are asked for."""
         return [name for name, is_wanted in asdict(self).items() if is_wanted]
 
-    def urls(self, folder: OutputFolder, record_id: str) -> list[str]:
-        """The files that are asked for, of one record."""
-        signals = list(signal_urls(signals_base(folder, record_id))) if self.signals else []
-        return signals + ([annotations_url(folder, record_id)] if self.annotations else [])
+    def paths(self, record_id: str, source: str) -> list[str]:
+        """The files that are asked for, of one record, by their paths inside OUT."""
+        signals = signal_paths(record_id) if self.signals else ()
+        return [*signals, *(annotation_paths(record_id, source) if self.annotations else ())]
 
 
 NO_EXTRAS = Extras()
 ALL_EXTRAS = Extras(signals=True, annotations=True)
 
 
-def signals_base(folder: OutputFolder, record_id: str) -> str:
-    """The URL of a record's saved signals, without extension."""
-    return join(folder.url, "signals", record_id)
+def signals_base(record_id: str) -> str:
+    """The path of a record's saved signals, without extension."""
+    return posixpath.normpath(f"signals/{record_id}")
 
 
-def annotations_url(folder: OutputFolder, record_id: str) -> str:
-    """The URL of a record's saved annotations."""
-    return join(folder.url, "annotations", record_id + wfdb_annotations.EXTENSION)
+def signal_paths(record_id: str) -> tuple[str, str]:
+    """The paths of their header and their signal file."""
+    return signal_urls(signals_base(record_id))
+
+
+def annotation_paths(record_id: str, source: str) -> list[str]:
+    """The paths of a record's saved annotations: by its id and, for an EDF source, by WFDB's name for it."""
+    names = dict.fromkeys([record_id, record_id + wfdb_suffix(source)])
+    return [posixpath.normpath(f"annotations/{name}{wfdb_annotations.EXTENSION}") for name in names]

@@ -7,7 +7,7 @@ from typing import TypeVar
 from ecgflow.archive.open import open_record
 from ecgflow.archive.source import Source
 from ecgflow.config.config import Config
-from ecgflow.errors import RecordError, StorageError
+from ecgflow.errors import RecordError, StorageError, visible
 from ecgflow.model.record import Failure, Record, Span
 from ecgflow.record.prepare import prepare_spans
 from ecgflow.storage.files import Storage
@@ -24,7 +24,7 @@ def explain(error: Exception, source: str, doing: str) -> str:
         raise error
     if isinstance(error, RecordError):
         return printable(str(error))
-    _log.error("%s: %s failed", source, doing, exc_info=error)
+    _log.error("%s: %s failed", visible(source), doing, exc_info=error)
     return printable(f"{source}: {doing} failed: {type(error).__name__}: {error}")
 
 

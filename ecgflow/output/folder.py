@@ -1,20 +1,16 @@
-"""Where everything lies below OUT."""
+"""Where everything lies below OUT. A path is a file's place inside OUT, such as `st/empty.parquet`."""
 
 import hashlib
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import re
 from dataclasses import dataclass, field
-from typing import IO
 
 from ecgflow.storage.files import Storage
-from ecgflow.storage.urls import join, scheme_of
+from ecgflow.storage.urls import join, parent
 
 EMPTY_SHARD = "empty"
 """Every table has a file of this name with no rows, so that it opens before any record is done."""
 
-_PART_BYTES = 4 << 20
+_TABLE_FILE = re.compile(rf"({EMPTY_SHARD}|\d{{6,}}-[0-9a-f]{{8}})\.parquet")
 
 
 @dataclass(frozen=True)
@@ -27,45 +23,65 @@ class OutputFolder:
     @property
     def index(self) -> str:
         """The folder that gives each source its id and its shard."""
-        return join(self.url, "_index")
+        return self.url_of("_index")
 
     @property
     def work(self) -> str:
         """The folder of stored blocks, and of files that are being written."""
-        return join(self.url, "_work")
+        return self.url_of("_work")
+
+    @property
+    def staged(self) -> str:
+        """The folder of whole files that are about to replace others. It has a folder for each shard."""
+        return self.url_of("_staged")
+
+    @property
+    def set_aside(self) -> str:
+        """The folder of table files that were found damaged, or changed by hand."""
+        return self.url_of("_set_aside")
+
+    def url_of(self, path: str) -> str:
+        """The URL of a path."""
+        return join(self.url, path)
 
     def table_file(self, table: str, shard: str) -> str:
         """The URL of a shard's file in a table."""
-        return join(self.url, table, f"{shard}.parquet")
+        return self.url_of(table_path(table, shard))
+
+    def staged_file(self, shard: str, change: str, path: str) -> str:
+        """Where a change of a shard keeps its file for `path`, until it puts that in place."""
+        return join(self.staged, shard, f"{change}.{digest(path)}")
 
     def put(self, url: str, data: bytes) -> None:
         """Write a file whole, leaving nothing outside `_work` if the process dies."""
         self.storage.put(url, data, staging=self.work)
 
-    def put_file(self, url: str, file: IO[bytes]) -> None:
-        """Like `put`, a part at a time."""
-        size = file.seek(0, os.SEEK_END)
-        file.seek(0)
-        if size <= _PART_BYTES:
-            self.put(url, file.read())
-        else:
-            self.storage.put_parts(url, iter(lambda: file.read(_PART_BYTES), b""), staging=self.work)
+    def prune_above(self, path: str) -> None:
+        """Remove the folders that a deleted file has left empty, since they are named after its record."""
+        self.storage.prune(parent(self.url_of(path)), self.url_of(path.partition("/")[0]))
 
-    @contextmanager
-    def taking_turns(self) -> Iterator[None]:
-        """Keep other threads and runs waiting, where OUT is a folder whose file system has locks.
+    def read(self, url: str) -> bytes:
+        """A whole file; nothing if there is none."""
+        try:
+            return self.storage.read(url)
+        except FileNotFoundError:
+            return b""
 
-        The kernel drops the lock with the process, so it is never stale.
-        """
-        with ExitStack() as stack:
-            if sys.platform != "win32" and not scheme_of(self.url):
-                import fcntl
 
-                with suppress(OSError):
-                    folder = os.open(self.url, os.O_RDONLY)
-                    stack.callback(os.close, folder)
-                    fcntl.flock(folder, fcntl.LOCK_EX)
-            yield
+def table_path(table: str, shard: str) -> str:
+    """The path of a shard's file in a table."""
+    return f"{table}/{shard}.parquet"
+
+
+def spare_path(shard: str) -> str:
+    """The path of the second copy of a shard's file in `records`."""
+    return f"_index/spare/{shard}"
+
+
+def shard_of(file_name: str) -> str | None:
+    """The shard of a file of this name in a table's folder; None if ecgflow gives no such name."""
+    found = _TABLE_FILE.fullmatch(file_name)
+    return found[1] if found else None
 
 
 def digest(*parts: object) -> str:

@@ -11,15 +11,6 @@ TABLES_OF_FORMAT_1 = ("beats", "st", "trend", "episodes", "metrics")
 """Beside `records`."""
 
 
-def widened(rows: pa.Table, schema: pa.Schema) -> pa.Table:
-    """`rows` in `schema`, with null in the columns that they lack."""
-    present = set(rows.schema.names)
-    columns = [
-        rows[field.name] if field.name in present else pa.nulls(rows.num_rows, field.type) for field in schema
-    ]
-    return pa.Table.from_arrays(columns, schema=schema)
-
-
 def upgraded_records(rows: pa.Table, fingerprints: Sequence[str | None]) -> tuple[pa.Table, list[str | None]]:
     """Rows of `records` with their `methods_version` and without passwords, and each row's fingerprint.
 

@@ -1,19 +1,21 @@
-"""Which id and which shard each source has, for good.
+"""Which id and which shard each source has.
 
-A shard is a group of records that share one file in every table. A source never leaves its shard and
+A shard is a group of records that share one file in every table. A record never leaves its shard and
 files are only ever replaced whole, so no order of writes, by any number of runs, can show a row twice.
 
-`OUT/_index` is a log of numbered files. A run that brings new sources adds the next file before it does
-any work, if no other run has: that is all the agreement that runs need, and nobody waits for it.
+`OUT/_index` is a log of numbered pages. A run that brings new sources, or finds that one has moved, adds the
+next page before it does any work, if no other run has.
 """
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from operator import itemgetter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from itertools import chain
 
 from ecgflow.errors import StorageError
+from ecgflow.output.change import replace_file
 from ecgflow.output.folder import OutputFolder, digest
 from ecgflow.output.provenance import Provenance
 from ecgflow.storage.urls import as_source
@@ -25,28 +27,22 @@ _MOST_BYTES = 512 << 20
 _FEWEST_SHARDS = 16
 LEAST_BYTES = 16 << 20
 
-_STORED_FIELDS = itemgetter(
-    "source", "record_id", "shelf"
-)  # the fields of `Place`, as released files name them
-_PAGE_NAME = re.compile(r"(\d+)\.json")
-
-
-@dataclass(frozen=True, slots=True)
-class Claim:
-    """A source that asks for a place: the id that it would like, and about how many bytes it has."""
-
-    source: str
-    record_id: str
-    size: int
+PAGE_NAME = re.compile(r"(\d{6}|[1-9]\d{6,})\.json")
 
 
 @dataclass(frozen=True, slots=True)
 class Place:
-    """A source's id and shard. While the id that it should have belongs to another, its id is its URL."""
+    """A source's id and shard. While the id that it should have belongs to another, its id is its URL.
+
+    Attributes:
+        source, record_id, shard: As in the tables.
+        fingerprint: For a record that has moved here, that of the files for which its rows still hold.
+    """
 
     source: str
     record_id: str
     shard: str
+    fingerprint: str = ""
 
     @property
     def clashes(self) -> bool:
@@ -56,7 +52,7 @@ class Place:
 
 @dataclass(frozen=True)
 class Page:
-    """One file of the index. A later page overrides an earlier one.
+    """One file of the index.
 
     Attributes:
         provenance: Of the run that added it.
@@ -69,25 +65,66 @@ class Page:
     had_secrets: bool = False
 
 
+@dataclass(frozen=True)
+class Index:
+    """All places that were ever given, in order. A later one overrides those with its source or its id."""
+
+    history: Sequence[Place]
+
+    @cached_property
+    def by_id(self) -> dict[str, Place]:
+        """The places that hold now, in the order in which their records came."""
+        by_id: dict[str, Place] = {}
+        id_of: dict[str, str] = {}
+        for place in self.history:
+            earlier = id_of.get(place.source, place.record_id)
+            if earlier != place.record_id:
+                if place.clashes:  # a source that has an id never loses it to a clash
+                    continue
+                del by_id[earlier]
+            if holder := by_id.get(place.record_id):
+                del id_of[holder.source]
+            by_id[place.record_id], id_of[place.source] = place, place.record_id
+        return by_id
+
+    @cached_property
+    def by_source(self) -> dict[str, Place]:
+        """The same by source."""
+        return {place.source: place for place in self.by_id.values()}
+
+    def extended(self, places: Sequence[Place]) -> "Index":
+        """The index after one more page."""
+        return Index([*self.history, *places]) if places else self
+
+    @classmethod
+    def of(cls, pages: Iterable[Page], of_rows: Iterable[Place] = ()) -> "Index":
+        """The rows say the same as the pages, so tables that were copied without `_index` can still grow."""
+        paged = list(chain.from_iterable(page.places for page in pages))
+        names = {name for place in paged for name in (place.source, place.record_id)}
+        return cls([each for each in of_rows if names.isdisjoint((each.source, each.record_id))] + paged)
+
+
 def page_url(folder: OutputFolder, number: int) -> str:
     """Where a page of the index lies."""
     return f"{folder.index}/{number:06d}.json"
 
 
-def page_number(folder: OutputFolder, url: str) -> int | None:
-    """The inverse of `page_url`; None for any other file."""
-    name = _PAGE_NAME.fullmatch(url.removeprefix(f"{folder.index}/"))
-    return int(name[1]) if name and url == page_url(folder, int(name[1])) else None
+def read_page(folder: OutputFolder, number: int) -> Page:
+    """A page in any format up to today's. Raises `FileNotFoundError`."""
+    return _decoded(folder, number, folder.storage.read(page_url(folder, number)))
 
 
-def read_page(folder: OutputFolder, url: str) -> Page:
-    """A page in any format up to today's."""
+def _decoded(folder: OutputFolder, number: int, data: bytes) -> Page:
     try:
-        content = json.loads(folder.storage.read(url))
+        content = json.loads(data)
         provenance = Provenance.from_dict(content)
         provenance.check_format(folder.url)
-        stored = tuple(Place(*_STORED_FIELDS(place)) for place in content["places"])
+        stored = tuple(
+            Place(each["source"], each["record_id"], each["shelf"], each.get("fingerprint", ""))
+            for each in content["places"]
+        )
     except (json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:
+        url = page_url(folder, number)
         raise StorageError(f"{url} is damaged or from a newer ecgflow: delete it, or upgrade") from error
     places = tuple(map(_without_secrets, stored)) if provenance.format_version == 1 else stored
     return Page(provenance, places, places != stored)
@@ -98,52 +135,47 @@ def _without_secrets(place: Place) -> Place:
     return Place(source, source if place.clashes else place.record_id, place.shard)
 
 
-def add_page(folder: OutputFolder, number: int, page: Page) -> bool:
-    """False if another run took that number first."""
-    return folder.storage.create(page_url(folder, number), _page_bytes(page), staging=folder.work)
+def add_page(folder: OutputFolder, number: int, page: Page) -> None:
+    """Raises `CollisionError` if another run took that number first."""
+    replace_file(folder, page_url(folder, number), b"", _encoded(page))
 
 
-def replace_page(folder: OutputFolder, number: int, page: Page) -> None:
-    """Write a page again. Other runs may have read it, so it must say the same as before."""
-    folder.put(page_url(folder, number), _page_bytes(page))
+def scrub_page(folder: OutputFolder, number: int, unwanted: Iterable[Place] = ()) -> None:
+    """Write a page again, without passwords and without these places. Raises `CollisionError`."""
+    data, unwanted = folder.storage.read(page_url(folder, number)), set(unwanted)
+    page = _decoded(folder, number, data)
+    kept = tuple(place for place in page.places if place not in unwanted)
+    replace_file(folder, page_url(folder, number), data, _encoded(Page(page.provenance, kept)))
 
 
-def _page_bytes(page: Page) -> bytes:
+def _encoded(page: Page) -> bytes:
     places = [
-        {"source": each.source, "record_id": each.record_id, "shelf": each.shard} for each in page.places
+        {"source": each.source, "record_id": each.record_id, "shelf": each.shard}
+        | ({"fingerprint": each.fingerprint} if each.fingerprint else {})
+        for each in page.places
     ]
     return json.dumps({**asdict(page.provenance), "places": places}).encode()
 
 
-def new_places(claims: Sequence[Claim], known: Mapping[str, Place]) -> list[Place]:
-    """Places for the sources that have none, and for those whose clash of ids is over."""
-    taken = {place.record_id for place in known.values()}
-    places, newcomers = [], []
-    for claim in claims:
-        place, is_free = known.get(claim.source), claim.record_id not in taken
-        if place is None:
-            newcomers.append(claim if is_free else replace(claim, record_id=claim.source))
-        elif place.clashes and is_free:
-            places.append(replace(place, record_id=claim.record_id))
-        else:
-            continue
-        taken.add(claim.record_id)
-    n_shards = len({place.shard for place in known.values()})
-    for number, group in enumerate(_groups(newcomers), n_shards):
-        shard = f"{number:06d}-{digest(*(claim.source for claim in group))[:8]}"
-        places += [Place(claim.source, claim.record_id, shard) for claim in group]
+def new_shards(index: Index, ids: Mapping[str, str], sizes: Mapping[str, int]) -> list[Place]:
+    """Places in new shards for the sources in `ids`, which have about so many bytes."""
+    places = []
+    n_shards = len({place.shard for place in index.history})
+    for number, group in enumerate(_groups({source: sizes[source] for source in ids}), n_shards):
+        shard = f"{number:06d}-{digest(*group)[:8]}"
+        places += [Place(source, ids[source], shard) for source in group]
     return places
 
 
-def _groups(claims: Sequence[Claim]) -> Iterator[list[Claim]]:
-    limit = min(max(sum(claim.size for claim in claims) // _FEWEST_SHARDS, LEAST_BYTES), _MOST_BYTES)
-    group: list[Claim] = []
-    size = 0
-    for claim in claims:
-        if group and (len(group) == MOST_RECORDS or size + claim.size > limit):
+def _groups(sizes: Mapping[str, int]) -> Iterator[list[str]]:
+    limit = min(max(sum(sizes.values()) // _FEWEST_SHARDS, LEAST_BYTES), _MOST_BYTES)
+    group: list[str] = []
+    total = 0
+    for source, size in sizes.items():
+        if group and (len(group) == MOST_RECORDS or total + size > limit):
             yield group
-            group, size = [], 0
-        group.append(claim)
-        size += claim.size
+            group, total = [], 0
+        group.append(source)
+        total += size
     if group:
         yield group

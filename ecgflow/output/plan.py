@@ -1,17 +1,20 @@
 """Which of a run's sources are still to do, shard by shard."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from ecgflow.archive.source import Source
 from ecgflow.model.record import Failure, Record
-from ecgflow.output.catalog import Catalog, claim_places
-from ecgflow.output.index import Claim
-from ecgflow.output.publish import ShardJob, forget_redo_errors
+from ecgflow.output.catalog import Catalog, add_places, read_catalog
+from ecgflow.output.change import retrying
+from ecgflow.output.claims import Claim
+from ecgflow.output.ownership import changed_by_hand, refuse
+from ecgflow.output.placing import Placing, clash_of, place_claims
 from ecgflow.output.redo_errors import redo_errors
+from ecgflow.output.upkeep import settle
 from ecgflow.output.work import Workspace
-
-_BYTES_A_SAMPLE = 2
+from ecgflow.storage.overlap import ahead
 
 
 @dataclass(frozen=True)
@@ -22,11 +25,17 @@ class Plan:
         catalog: OUT when the plan was made.
         done: The sources that need no work.
         shards: The others, by shard. A `Failure` stands for one whose id is taken.
+        forgotten: The URLs of the sources that are left out, because their records were forgotten.
+        n_moved: How many of the sources are records that OUT had at another place.
+        warnings: A sentence for each damaged file that was found in OUT.
     """
 
     catalog: Catalog
     done: list[Source]
     shards: dict[str, list[Source | Failure]]
+    forgotten: set[str] = field(default_factory=set)
+    n_moved: int = 0
+    warnings: Sequence[str] = ()
 
     @property
     def to_do(self) -> list[Source | Failure]:
@@ -44,42 +53,77 @@ class Placement:
 
 
 def plan_work(workspace: Workspace, sources: Sequence[Source], dry_run: bool = False) -> Plan:
-    """New, changed and failed records are to do. A dry run writes nothing."""
-    claims = [Claim(source.url, source.record_id, source.size) for source in sources]
-    catalog = claim_places(workspace, claims, dry_run)
-    plan = Plan(catalog, [], {})
-    failed_redos, mended = redo_errors(catalog.records), dict[str, list[str]]()
+    """New, changed and failed records are to do. A dry run writes nothing.
+
+    Raises:
+        UsageError: OUT was made in another way, or a user's files lie where the run would write.
+    """
+    claims = list(map(Claim.of, sources))
+    catalog, placing = retrying(
+        workspace.folder, "_index", partial(_claim_places, workspace, claims, dry_run)
+    )
+    warnings: list[str] = []
+    if not dry_run:
+        failed = redo_errors(catalog.records).keys() | {place.source for place in placing.places}
+        mended = [each.url for each in sources if each.url in failed and catalog.is_done(each)]
+        catalog, warnings = settle(catalog, mended)
+    index = catalog.index
+    n_moved = sum(catalog.basis(place) is not None for place in placing.places)
+    plan = Plan(catalog, [], {}, set(), n_moved, warnings)
     for source, claim in zip(sources, claims, strict=True):
-        place = catalog.places[claim.source]
-        named = source if source.record_id == place.record_id else replace(source, record_id=place.record_id)
-        if not catalog.is_done(source):
-            plan.shards.setdefault(place.shard, []).append(catalog.clash(claim) or named)
+        place = index.by_source.get(claim.source)
+        if place is None or claim.source in placing.forgotten:
+            plan.forgotten.add(claim.source)
             continue
-        plan.done.append(named)
-        if claim.source in failed_redos:
-            mended.setdefault(place.shard, []).append(claim.source)
-    if dry_run or not mended:
-        return plan
-    for name, urls in mended.items():
-        forget_redo_errors(workspace, name, urls)
-    return replace(plan, catalog=claim_places(workspace, claims))
+        named = source if source.record_id == place.record_id else replace(source, record_id=place.record_id)
+        if catalog.is_done(source):
+            plan.done.append(named)
+        else:
+            plan.shards.setdefault(place.shard, []).append(clash_of(index, claim) or named)
+    return plan
 
 
-def place_records(claims: Sequence[Claim], workspace: Workspace) -> list[tuple[str, Placement]]:
-    """Each source with its place, for a user's pipeline: it meets OUT only when its blocks are stored."""
+def _claim_places(workspace: Workspace, claims: Sequence[Claim], dry_run: bool) -> tuple[Catalog, Placing]:
+    catalog = read_catalog(workspace)
+    catalog.refuse_foreign_files()
+    placing = place_claims(catalog, claims)
+    planned = replace(catalog, index=catalog.index.extended(placing.places))
+    _refuse_changed_extras(planned, [claim.known for claim in claims if isinstance(claim.known, Source)])
+    return planned if dry_run else add_places(catalog, placing.places), placing
+
+
+def _refuse_changed_extras(catalog: Catalog, sources: Sequence[Source]) -> None:
+    """Saved files that a user has edited are theirs, so a record that is to do cannot save its own there."""
+    workspace = catalog.workspace
+
+    def changed(source: Source) -> list[str]:
+        place = catalog.index.by_source[source.url]
+        paths = [
+            path for path in workspace.extras.paths(place.record_id, place.source) if path in catalog.extras
+        ]
+        return changed_by_hand(workspace.folder, paths, catalog.saved(place))
+
+    if workspace.extras.folders and catalog.extras:
+        to_do = (
+            each for each in sources if each.url in catalog.index.by_source and not catalog.is_done(each)
+        )
+        refuse([url for urls in ahead(changed, to_do) for url in urls])
+
+
+def place_records(claims: Sequence[Claim], workspace: Workspace) -> list[tuple[str, Placement | None]]:
+    """Each source with its place, or None if it is forgotten.
+
+    This is for a user's pipeline, which meets OUT only when its blocks are stored.
+    """
     claims = sorted(claims, key=lambda claim: claim.source)
-    catalog = claim_places(workspace, claims)
-    places = ((claim, catalog.places[claim.source]) for claim in claims)
-    return [
-        (claim.source, Placement(place.shard, place.record_id, catalog.clash(claim)))
-        for claim, place in places
-    ]
+    catalog, placing = retrying(workspace.folder, "_index", partial(_claim_places, workspace, claims, False))
+    index = settle(catalog)[0].index
 
+    def placement(claim: Claim) -> Placement | None:
+        place = None if claim.source in placing.forgotten else index.by_source.get(claim.source)
+        return Placement(place.shard, place.record_id, clash_of(index, claim)) if place else None
 
-def claim_of(record: Record | Failure) -> Claim:
-    """What `place_records` needs to know of a record."""
-    size = 0 if isinstance(record, Failure) else _BYTES_A_SAMPLE * record.n_samples * len(record.leads)
-    return Claim(record.source, record.record_id, size)
+    return [(claim.source, placement(claim)) for claim in claims]
 
 
 def placed(record: Record | Failure, placement: Placement) -> Record | Failure:
@@ -87,12 +131,3 @@ def placed(record: Record | Failure, placement: Placement) -> Record | Failure:
     if record.record_id == placement.record_id:
         return record
     return placement.clash or replace(record, record_id=placement.record_id)
-
-
-def plan_shards(records: Sequence[Record | Failure], workspace: Workspace) -> list[ShardJob]:
-    """`place_records` for records that are all in one place, grouped by shard."""
-    by_source = {record.source: record for record in records}
-    shards: dict[str, list[Record | Failure]] = {}
-    for source, placement in place_records([claim_of(record) for record in records], workspace):
-        shards.setdefault(placement.shard, []).append(placed(by_source[source], placement))
-    return [ShardJob(name, tuple(members)) for name, members in shards.items()]

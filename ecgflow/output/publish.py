@@ -1,30 +1,32 @@
-"""Finishing a shard: from stored blocks to one file in each table, with `records` last."""
+"""Finishing a shard: from stored blocks to one file in each table."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import pyarrow as pa
 
-from ecgflow.errors import StorageError
+from ecgflow.errors import visible
+from ecgflow.formats.contents import missing_samples
 from ecgflow.model.record import Failure, Record
 from ecgflow.output.assemble import assemble_record
+from ecgflow.output.change import CollisionError, retrying
 from ecgflow.output.failures import explain
-from ecgflow.output.redo_errors import with_redo_errors
+from ecgflow.output.folder import digest
+from ecgflow.output.forgotten import forgotten_sources
+from ecgflow.output.ownership import changed_by_hand
+from ecgflow.output.redo_errors import own_warnings
 from ecgflow.output.result import StoredBlock
-from ecgflow.output.rewrite import (
-    MOST_COLLISIONS,
-    CollisionError,
-    NewFiles,
-    SeenShard,
-    keeps_changing,
-    replace_shard,
-)
-from ecgflow.output.shard import Shard
+from ecgflow.output.rewrite import NewFiles, rewrite_records, rewriting
+from ecgflow.output.seen import SeenShard
+from ecgflow.output.shard import Basis, Shard
 from ecgflow.output.work import FILES_AHEAD, LostWorkError, WorkFile, Workspace, covering, in_order
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.storage.overlap import ahead
-from ecgflow.tables.schemas import METHODS_VERSION
+from ecgflow.storage.urls import printable
+
+_log = logging.getLogger(__name__)
 
 BLOCKS_MISSING = "some of its blocks were dropped, or removed from _work, before its tables were written"
 
@@ -67,21 +69,15 @@ def finish_shard(
     `blocks` holds, by source, all the blocks of records that were never stored in `_work`.
     """
     in_memory = blocks or {}
-    for _ in range(len(job.records) + MOST_COLLISIONS):
+    while True:
         try:
-            files = _publish(workspace, job, in_memory)
-        except CollisionError:
-            continue
+            files = retrying(workspace.folder, job.name, partial(_publish, workspace, job, in_memory))
         except _BadRecordError as bad:
             # Some of its rows are in the new files already, so those are begun again.
             failure = Failure(bad.record.record_id, bad.record.source, bad.error)
             job = replace(job, records=tuple(failure if each is bad.record else each for each in job.records))
-        except StorageError as error:
-            if not isinstance(error.__cause__, FileNotFoundError):  # else another run has tidied `_work`
-                raise
         else:
             return workspace.clear({source: files[source] for source in files.keys() - in_memory.keys()})
-    raise keeps_changing(workspace.folder, job.name)
 
 
 def _publish(
@@ -92,42 +88,74 @@ def _publish(
     stored = [each for each in job.records if isinstance(each, Record) and each.source not in in_memory]
     files: dict[str, list[WorkFile]] = {record.source: [] for record in job.records}
     files |= zip([record.source for record in stored], ahead(workspace.files_of, stored), strict=True)
-    seen = SeenShard.look(workspace.folder, job.name, workspace.provenance)
+    seen = SeenShard.to_change(workspace.folder, job.name)
+    # Tombstones last: `forget` changes the shard after it has written one, so it or a collision will be seen.
+    forgotten = forgotten_sources(workspace.folder)
     complete, failures = [], []
-    for record in job.records:
+    for record in (each for each in job.records if digest(each.source) not in forgotten):
         if isinstance(record, Failure):
             failures.append(record)
+        elif objection := _objection(workspace, seen.shard, record):
+            failures.append(Failure(record.record_id, record.source, objection))
         elif record.source in in_memory:
             complete.append(_Complete(record, blocks=in_memory[record.source]))
         elif chain := covering(files[record.source]):
             complete.append(_Complete(record, chain))
         elif error := workspace.first_error(files[record.source]):
             failures.append(Failure(record.record_id, record.source, error))
-        elif seen.shard.states.get(record.source) != (record.fingerprint, METHODS_VERSION):
+        elif not _has_results_of(seen.shard, record):
             failures.append(Failure(record.record_id, record.source, BLOCKS_MISSING))
     kept = seen.shard.with_failures(failures)
-    if complete or (failures and not seen.shard.is_settled):
-        with closing(NewFiles(workspace.provenance)) as new_files:
-            new = _build(workspace, seen, kept, complete, job.analyses, new_files)
-            replace_shard(workspace, seen, new, new_files)
+    if complete or (failures and (seen.shard.is_restored or not seen.shard.is_settled)):
+        ids = {entry.record.record_id for entry in complete}
+        with rewriting(seen, workspace.provenance, ids) as new_files:
+            new_files.carry_over(ids)
+            results = _build(workspace, complete, job.analyses, new_files)
+            new_files.commit(replace(kept.without(ids), origin=""), results)
+        for warning in new_files.warnings:
+            _log.warning("%s", visible(warning))
     elif not kept.rows.equals(seen.shard.rows):
-        with seen.turn_to_write():
-            seen.put(kept)
+        rewrite_records(seen, workspace.provenance, kept)
     return files
+
+
+def _has_results_of(shard: Shard, record: Record) -> bool:
+    basis = shard.bases.get(record.record_id)
+    return basis is not None and replace(basis, content=record.content, n_values=record.n_values) == Basis.of(
+        record
+    )
+
+
+def _objection(workspace: Workspace, shard: Shard, record: Record) -> str | None:
+    """Why the results of `record` must not replace what OUT has of it."""
+    paths = workspace.extras.paths(record.record_id, record.source)
+    if changed := changed_by_hand(workspace.folder, paths, (shard.saved or {}).get(record.record_id, {})):
+        return f"{printable(changed[0])} was not written by ecgflow, or has been changed since: move it away."
+    if record.record_id not in shard.bases:
+        return None
+    (old,), n_values = shard.row(record.record_id).to_pylist(), shard.bases[record.record_id].n_values
+    lack = missing_samples(record.warnings)
+    is_less = record.n_values < n_values if n_values else record.duration_s < old["duration_s"]
+    if lack and (is_less or not missing_samples(own_warnings(old["warnings"]))):
+        cause = lack
+    elif is_less and not record.states_length:
+        cause = "it holds fewer samples than before, and its header does not say how many it should"
+    else:
+        return None
+    return (
+        f"{record.source} seems to be an incomplete copy: {cause}. Copy it again. If it is meant so, "
+        "`ecgflow forget` the record, and allow it again."
+    )
 
 
 def _build(
     workspace: Workspace,
-    seen: SeenShard,
-    shard: Shard,
     entries: Sequence[_Complete],
     analyses: Mapping[str, RecordAnalysis],
     files: NewFiles,
 ) -> Shard:
-    """Fill `files` with the rest of `shard` and then with `entries`."""
-    kept = shard.without({entry.record.source for entry in entries})
-    files.add_old_rows(seen, kept.ok_ids)
-    records = [kept.rows]
+    """Add the rows of `entries` to `files`. The result has their rows of `records`."""
+    records = [Shard().rows]
 
     def emit(table: str, rows: pa.Table) -> None:
         if table == "records":
@@ -138,25 +166,16 @@ def _build(
     contents = ahead(workspace.load, [file for entry in entries for file in entry.files], FILES_AHEAD)
     for entry in entries:
         record = entry.record
+        save, analysis = partial(files.save, record.record_id), analyses.get(record.source)
         try:
-            assemble_record(workspace, record, _blocks(entry, contents), emit, analyses.get(record.source))
+            assemble_record(workspace, record, _blocks(entry, contents), emit, save, analysis)
         except LostWorkError as error:
             raise CollisionError from error
         except Exception as error:
             raise _BadRecordError(record, explain(error, record.source, "joining its blocks")) from error
-    fingerprints = {**kept.fingerprints, **{each.record.source: each.record.fingerprint for each in entries}}
-    return Shard(workspace.provenance, pa.concat_tables(records), fingerprints, files.finish())
+    bases = {entry.record.record_id: Basis.of(entry.record) for entry in entries}
+    return Shard(rows=pa.concat_tables(records), bases=bases)
 
 
 def _blocks(entry: _Complete, contents: Iterator[list[StoredBlock]]) -> Iterable[StoredBlock]:
     return entry.blocks or in_order(entry.files, contents)
-
-
-def forget_redo_errors(workspace: Workspace, name: str, sources: Iterable[str]) -> None:
-    """Remove the warning of a failed redo from records of a shard that no longer need one."""
-    seen = SeenShard.look(workspace.folder, name, workspace.provenance)
-    if not seen.lost:
-        rows = with_redo_errors(seen.shard.rows, dict.fromkeys(sources))
-        # After a collision the next run tries again.
-        with suppress(CollisionError), seen.turn_to_write():
-            seen.put(replace(seen.shard, rows=rows))

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pyarrow as pa
@@ -15,14 +15,16 @@ from numpy.typing import NDArray
 from ecgflow.config.config import Config
 from ecgflow.config.load import config_from_dict
 from ecgflow.config.names import unknown_name
-from ecgflow.errors import UsageError
+from ecgflow.errors import DamagedError, StorageError, UsageError
 from ecgflow.output.catalog import stored_provenance
-from ecgflow.output.folder import OutputFolder
-from ecgflow.output.format_1 import widened
-from ecgflow.output.parquet import open_parquet
+from ecgflow.output.change import CollisionError, retrying
+from ecgflow.output.folder import EMPTY_SHARD, OutputFolder
+from ecgflow.output.parquet import conformed, opened
 from ecgflow.output.provenance import Provenance
-from ecgflow.output.shard import ShardEntry, read_shards, shard_sizes
-from ecgflow.storage.files import Storage
+from ecgflow.output.shard import Basis, ShardEntry
+from ecgflow.output.shard_file import find_file, list_table, read_shards, shard_bytes, shard_in
+from ecgflow.output.stamp import md5_of
+from ecgflow.storage.files import FileInfo, Storage
 from ecgflow.storage.overlap import ahead
 from ecgflow.storage.urls import Location, normalise
 from ecgflow.tables.averaged_beats import stack_waveforms
@@ -175,39 +177,84 @@ class TablesInMemory(Tables):
         return iter(self._tables.get(query.table, ()))
 
 
-class _StoredTables(Tables):
-    def __init__(self, folder: OutputFolder, shards: Mapping[str, ShardEntry], records: pa.Table) -> None:
-        self._folder = folder
-        self._records = [records]
-        self._ok_ids = {name: ids for name, shard in shards.items() if (ids := shard.ok_ids)}
-        self._tables_of = {name: shard.tables for name, shard in shards.items()}
-        self._shard_of = {record_id: name for name, ids in self._ok_ids.items() for record_id in ids}
+class StoredTables(Tables):
+    """The tables in OUT. Rows are fetched later than `records`, so each read checks that they still match."""
+
+    def __init__(
+        self,
+        folder: OutputFolder,
+        shards: Mapping[str, ShardEntry],
+        records: pa.Table,
+        listed: Mapping[str, FileInfo] | None = None,
+    ) -> None:
+        """`listed` has the shards' files in `records` as they were listed, which saves reading them again."""
+        self._listed = listed or {}
+        self._folder, self._records = folder, [records]
+        self._opened = {name: shard for name, shard in shards.items() if shard.bases}
+        self._latest = dict(self._opened)
+        self._shard_of = {
+            record_id: name for name, shard in self._opened.items() for record_id in shard.bases
+        }
+
+    def basis(self, record_id: str) -> Basis:
+        """What the rows of an `ok` record were made from."""
+        return self._opened[self._shard_of[record_id]].bases[record_id]
 
     def _parts(self, query: _Query) -> Iterator[pa.Table]:
         if query.table == "records":
             return iter(self._records)
         if query.record_id is None:
-            names = list(self._ok_ids)
+            names = list(self._opened)
         else:
             names = [self._shard_of[query.record_id]] if query.record_id in self._shard_of else []
-        names = [name for name in names if query.table in self._tables_of[name]]
-        return ahead(lambda name: self._read_file(name, query), names)
+        names = [name for name in names if query.table in self._opened[name].tables]
+        return ahead(lambda name: retrying(self._folder, name, partial(self._read_shard, name, query)), names)
 
-    def _read_file(self, name: str, query: _Query) -> pa.Table:
-        file = open_parquet(self._folder.storage, self._folder.table_file(query.table, name))
-        groups = [
-            group for group in range(file.num_row_groups) if _may_hold(file.metadata.row_group(group), query)
-        ]
+    def _read_shard(self, name: str, query: _Query) -> pa.Table:
+        """No file of a shard changes before its file in `records` does, so that is checked afterwards."""
+        shard, bases = self._latest[name], self._opened[name].bases
+        wanted = list(bases) if query.record_id is None else [query.record_id]
+        if changed := [record_id for record_id in wanted if shard.bases.get(record_id) != bases[record_id]]:
+            raise StorageError(
+                f"The record {changed[0]!r} in {self._folder.url} has been redone, moved or forgotten "
+                "since these tables were opened: open them again."
+            )
+        try:
+            rows = self._read_file(name, shard, query)
+        except StorageError:
+            self._check_unchanged(name, shard)
+            raise
+        self._check_unchanged(name, shard)
+        return rows.filter(pc.is_in(rows["record_id"], pa.array(wanted)))
+
+    def _check_unchanged(self, name: str, shard: ShardEntry) -> None:
+        listed = self._listed.get(name)
+        if listed and listed.version and self._folder.storage.info(listed.url) == listed:
+            return
+        data = shard_bytes(self._folder, name)
+        if md5_of([data]) != shard.digest:
+            self._latest[name] = latest = ShardEntry.of(shard_in(self._folder, name, data))
+            if latest.digest != shard.digest:
+                raise CollisionError
+
+    def _read_file(self, name: str, shard: ShardEntry, query: _Query) -> pa.Table:
+        file = find_file(self._folder, name, shard, query.table)
+        if file is None:
+            url = self._folder.table_file(query.table, name)
+            raise StorageError(f"{url} is missing: `ecgflow run` does its records again.")
         columns = list(dict.fromkeys(["record_id", *query.columns, *(bound[0] for bound in query.bounds)]))
-        stored = set(file.schema_arrow.names)
-        rows = file.read_row_groups(groups, [name for name in columns if name in stored], use_threads=False)
-        rows = widened(rows, pa.schema(map(SCHEMAS[query.table].field, columns)))
-        return rows.filter(pc.is_in(rows["record_id"], pa.array(self._ok_ids[name])))
+        with opened(self._folder.storage, file) as parquet:
+            groups = [group for group in range(parquet.num_row_groups) if _may_hold(parquet, group, query)]
+            stored = [name for name in columns if name in parquet.schema_arrow.names]
+            rows = parquet.read_row_groups(groups, stored, use_threads=False)
+            return conformed(rows, pa.schema(map(SCHEMAS[query.table].field, columns)))
 
 
-def _may_hold(group: pq.RowGroupMetaData, query: _Query) -> bool:
+def _may_hold(parquet: pq.ParquetFile, number: int, query: _Query) -> bool:
+    group = parquet.metadata.row_group(number)
     for column, low, high in query.bounds:
-        found = group.column(SCHEMAS[query.table].get_field_index(column)).statistics
+        chunks = map(group.column, range(group.num_columns))
+        found = next((chunk.statistics for chunk in chunks if chunk.path_in_schema == column), None)
         if found and found.has_min_max and (found.max < low or found.min > high):
             return False
     return True
@@ -217,17 +264,26 @@ def open_tables(out: Location, storage: Storage | None = None) -> Tables:
     """The tables in OUT, with the rows of the records that are complete now. Rows are fetched when asked for.
 
     `records` also has the rows of the records that failed. Nothing is written: the tables of an earlier
-    release are shown with today's columns, the new ones null.
+    release are shown with today's columns, the new ones null. Asking for the rows of a record that a run has
+    done again since raises `StorageError`, so that old and new rows never meet.
 
     Args:
         out: The `--output` of a run, as a path or a URL.
         storage: How to reach it, such as `Storage(anonymous=True)` for a public bucket.
     """
-    folder = OutputFolder(normalise(out), storage or Storage())
-    shards, records = read_shards(folder, list(shard_sizes(folder, "records")))
-    if not shards:
+    return stored_tables(OutputFolder(normalise(out), storage or Storage()))
+
+
+def stored_tables(folder: OutputFolder) -> StoredTables:
+    """`open_tables`, for those who need more than a `Tables` shows."""
+    listed = list_table(folder, "records")[0]
+    shards, records = read_shards(folder, list(listed))
+    if not any(shard.provenance or shard.sources for shard in shards.values()):
         required_provenance(folder)  # a run may have been killed before its first table
-    return _StoredTables(folder, shards, records)
+    for name, shard in shards.items():
+        if shard.provenance is None and not shard.sources and name != EMPTY_SHARD:
+            raise DamagedError(f"{folder.table_file('records', name)} is damaged: `ecgflow run` mends it.")
+    return StoredTables(folder, shards, records, listed)
 
 
 def stored_config(out: Location, storage: Storage | None = None) -> Config:

@@ -6,8 +6,8 @@ name. It notes which file it was made from, and is made again only when that fil
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,14 +15,18 @@ import pyarrow.compute as pc
 from ecgflow.errors import UsageError
 from ecgflow.model.record import Failure
 from ecgflow.output.catalog import Catalog, add_places, read_catalog
+from ecgflow.output.change import CollisionError, retrying
 from ecgflow.output.failures import explain
-from ecgflow.output.folder import EMPTY_SHARD, OutputFolder
-from ecgflow.output.rewrite import MOST_COLLISIONS, CollisionError, NewFiles, SeenShard, keeps_changing
-from ecgflow.output.shard import DATA_TABLES, INCOMPLETE, Shard
+from ecgflow.output.folder import EMPTY_SHARD, OutputFolder, digest
+from ecgflow.output.forgotten import forgotten_sources, read_tombstones, still_named
+from ecgflow.output.rewrite import rewriting
+from ecgflow.output.seen import SeenShard
+from ecgflow.output.shard import DATA_TABLES, Shard
+from ecgflow.output.upkeep import settle
 from ecgflow.output.work import Workspace
 from ecgflow.record.stage import reanalyse
 from ecgflow.storage.overlap import ahead
-from ecgflow.storage.urls import printable, real
+from ecgflow.storage.urls import printable, real, scheme_of
 from ecgflow.tables.schemas import EMPTY, METHODS_VERSION
 
 _READ = ("trend", "averaged_beats", "rhythms")
@@ -48,33 +52,40 @@ class Redetection:
 def plan_redetection(original: Workspace, target: Workspace) -> Redetection:
     """Give `target` the index of `original`, and say which shards it lacks. Raises `UsageError`."""
     first = read_catalog(original)
-    versions = {version for shard in first.shards.values() for _, version in shard.states.values()}
+    versions = {basis.methods_version for shard in first.shards.values() for basis in shard.bases.values()}
     if versions and METHODS_VERSION not in versions:
         raise UsageError(_other_methods(original.folder, "all the results"))
     if real(printable(original.folder.url)) == real(printable(target.folder.url)):
         raise UsageError("the new tables need an --output of their own, so that the old ones stay")
-    for _ in range(MOST_COLLISIONS):
-        second = read_catalog(target)
-        _check_descent(first, second)
-        missing = [place for source, place in first.places.items() if second.places.get(source) != place]
-        if add_places(second, missing):
-            break
-    else:
-        raise keeps_changing(target.folder, EMPTY_SHARD)
+    second = settle(retrying(target.folder, "_index", partial(_follow_index, first, target)))[0]
     shards = {name: shard for name, shard in first.shards.items() if name != EMPTY_SHARD}
     done = {name for name in shards if _is_up_to_date(name, first, second)}
-    n_skipped = sum(len(second.shards[name].states) for name in done)
+    n_skipped = sum(len(second.shards[name].bases) for name in done)
     return Redetection(first, [name for name in shards if name not in done], n_skipped)
+
+
+def _follow_index(first: Catalog, target: Workspace) -> Catalog:
+    """Give `target` the places of `first`, and its tombstones. What is forgotten in either stays out."""
+    second = read_catalog(target)
+    second.refuse_foreign_files()
+    _check_descent(first, second)
+    stones = list(dict.fromkeys([*second.tombstones, *first.tombstones]))
+    unwanted = set(still_named(first.index, stones))
+    places = (place for place in first.index.by_id.values() if place not in unwanted)
+    second = add_places(second, [each for each in places if second.index.by_id.get(each.record_id) != each])
+    for stone in stones[len(second.tombstones) :]:
+        stone.put(target.folder)
+    return replace(second, tombstones=stones)
 
 
 def _check_descent(first: Catalog, second: Catalog) -> None:
     """Refuse to write over results that came from anywhere else."""
-    has_own_results = any(shard.ids and not shard.origin for shard in second.shards.values())
-    is_foreign = any(
-        source not in first.places or first.places[source].shard != place.shard
-        for source, place in second.places.items()
+    has_own_results = any(
+        shard.bases and shard.provenance and not shard.origin for shard in second.shards.values()
     )
-    if has_own_results or is_foreign:
+    places = (*first.index.history, *still_named(second.index, first.tombstones))
+    known = {(place.source, place.shard) for place in places}
+    if has_own_results or any((each.source, each.shard) not in known for each in second.index.by_id.values()):
         here, there = (printable(each.workspace.folder.url) for each in (second, first))
         raise UsageError(f"{here} holds results that were not made from {there}: choose another --output")
 
@@ -82,6 +93,8 @@ def _check_descent(first: Catalog, second: Catalog) -> None:
 def _is_up_to_date(name: str, first: Catalog, second: Catalog) -> bool:
     original, made = first.shards[name], second.shards.get(name)
     if made is None or made.is_damaged or not made.is_settled:
+        return False
+    if not all(basis.is_complete for basis in made.bases.values()):
         return False
     return made.origin == _digest(original.digest, original.is_damaged)
 
@@ -99,77 +112,82 @@ def _other_methods(folder: OutputFolder, what: str) -> str:
 
 def redetect_shard(name: str, original: OutputFolder, target: Workspace) -> None:
     """Make a shard of `target` from that of `original`. Safe to repeat, and while a run writes there."""
-    for _ in range(MOST_COLLISIONS):
-        with suppress(CollisionError):
-            shards = (SeenShard.look(each, name, target.provenance) for each in (original, target.folder))
-            return _redetect(*shards, target=target)
-    raise keeps_changing(original, name)
+    retrying(target.folder, name, partial(_redetect, name, original, target))
 
 
-def _redetect(first: SeenShard, second: SeenShard, *, target: Workspace) -> None:
-    results, failures = _reanalysed(first, target)
-    ids = [first.shard.ids[source] for source in results]
-    kept = second.shard.without(results).with_failures(failures)
+def _redetect(name: str, original: OutputFolder, target: Workspace) -> None:
+    first, second = SeenShard.look(original, name), SeenShard.to_change(target.folder, name)
+    stones = read_tombstones(target.folder, forgotten_sources(target.folder))
+    forgotten = {stone.record_id for stone in stones if stone.shard == name}
+    shard = first.shard.without(
+        {record_id for record_id in first.shard.sources if digest(record_id) in forgotten}
+    )
+    is_damaged = bool(first.damaged(thorough=not scheme_of(original.url)))
+    results, failures = _reanalysed(first, shard, is_damaged, target)
+    origin = _digest(shard.digest, is_damaged or shard.is_restored)
+    kept = replace(second.shard.without(results).with_failures(failures), origin=origin)
     # Where the new shard has just the old one's records, the files that no rule affects are copied whole.
-    is_copy = first.shard.is_settled and ids == first.shard.ok_ids and not kept.ok_ids
-    with closing(NewFiles(target.provenance, _CHANGED if is_copy else DATA_TABLES)) as files:
-        files.add_old_rows(second, kept.ok_ids)
+    is_copy = shard.is_settled and not is_damaged and results.keys() == first.shard.bases.keys()
+    is_copy = is_copy and not kept.bases
+    with rewriting(second, target.provenance, results, _CHANGED if is_copy else DATA_TABLES) as files:
+        files.carry_over(results)
         for table in _CHANGED:
             for tables in results.values():
                 files.add(table, tables[table])
-        for table in () if is_copy else _UNCHANGED:
-            for rows in first.rows(table, ids):
-                files.add(table, rows)
-        new = Shard(
-            target.provenance,
-            pa.concat_tables([kept.rows, *(tables["records"] for tables in results.values())]),
-            {**kept.fingerprints, **{source: first.shard.fingerprints[source] for source in results}},
-            {**first.shard.sizes, **files.finish()},
-            origin=_digest(first.shard.digest, bool(first.lost)),
+        if is_copy:
+            try:
+                list(
+                    ahead(
+                        lambda table: files.copy(table, first.files[table], shard.stamps[table]), _UNCHANGED
+                    )
+                )
+            except OSError as error:
+                raise CollisionError from error
+        else:
+            for table in _UNCHANGED:
+                for rows in _rows_of(first, table, list(results)):
+                    files.add(table, rows)
+        first.check_unchanged()  # or what was read may be of two states of `first`
+        rows = pa.concat_tables([EMPTY["records"], *(tables["records"] for tables in results.values())])
+        files.commit(
+            kept, Shard(rows=rows, bases={record_id: shard.bases[record_id] for record_id in results})
         )
-        # Nothing of `second` is touched unless all that was read belongs to one state of `first`.
-        first.check_unchanged()
-        with second.turn_to_write():
-            second.withdraw(new, target.extras)
-            list(ahead(lambda table: _copy(table, first, target.folder), _UNCHANGED if is_copy else ()))
-            files.put(target.folder, second.name)
-            first.check_unchanged()  # or the copies may be of newer files
-            second.put(new)
 
 
-def _copy(table: str, first: SeenShard, target: OutputFolder) -> None:
-    source, copy = (folder.table_file(table, first.name) for folder in (first.folder, target))
-    target.storage.copy(source, copy, staging=target.work)
+def _rows_of(seen: SeenShard, table: str, record_ids: Sequence[str]) -> Iterator[pa.Table]:
+    for rows in seen.rows(table) if record_ids else ():
+        yield rows.filter(pc.is_in(rows["record_id"], pa.array(record_ids)))
 
 
-def _reanalysed(seen: SeenShard, target: Workspace) -> tuple[dict[str, dict[str, pa.Table]], list[Failure]]:
-    """The new tables of each record by its source, and why the other records have none."""
-    shard = seen.shard
-    usable = [source for source in shard.sources if _obstacle(seen, source) is None]
-    ids = [shard.ids[source] for source in usable]
-    stored = {table: dict(_by_record(seen.rows(table, ids))) for table in _READ}
+def _reanalysed(
+    seen: SeenShard, shard: Shard, is_damaged: bool, target: Workspace
+) -> tuple[dict[str, dict[str, pa.Table]], list[Failure]]:
+    """The new tables of each record of `shard` by its id, and why the other records have none."""
+    obstacles = {record_id: _obstacle(seen, record_id, is_damaged) for record_id in shard.sources}
+    ids = [record_id for record_id, obstacle in obstacles.items() if obstacle is None]
+    stored = {table: dict(_by_record(_rows_of(seen, table, ids))) for table in _READ}
     results, failures = {}, []
-    for row, (source, record_id) in enumerate(shard.ids.items()):
-        if obstacle := _obstacle(seen, source):
+    for row, (record_id, source) in enumerate(shard.sources.items()):
+        if obstacle := obstacles[record_id]:
             failures.append(Failure(record_id, source, obstacle))
             continue
         tables = {table: stored[table].get(record_id, EMPTY[table]) for table in _READ}
         try:
             analysis = reanalyse(tables | {"records": shard.rows.slice(row, 1)}, target.provenance.rules)
-            results[source] = analysis.tables()
+            results[record_id] = analysis.tables()
         except Exception as error:
             failures.append(Failure(record_id, source, explain(error, source, "finding its episodes")))
     return results, failures
 
 
-def _obstacle(seen: SeenShard, source: str) -> str | None:
+def _obstacle(seen: SeenShard, record_id: str, is_damaged: bool) -> str | None:
     """Why a record's stored rows cannot give what a fresh run would."""
-    if source not in seen.shard.states:
-        return str(seen.shard.rows["error"][seen.shard.sources.index(source)].as_py())
-    fingerprint, version = seen.shard.states[source]
-    if fingerprint == INCOMPLETE:
+    basis = seen.shard.bases.get(record_id)
+    if basis is None:
+        return str(seen.shard.row(record_id)["error"][0].as_py())
+    if is_damaged or not basis.is_complete:
         return f"some of its rows in {printable(seen.folder.url)} are lost: `ecgflow run` makes them again"
-    return None if version == METHODS_VERSION else _other_methods(seen.folder, "its results")
+    return None if basis.methods_version == METHODS_VERSION else _other_methods(seen.folder, "its results")
 
 
 def _by_record(groups: Iterator[pa.Table]) -> Iterator[tuple[str, pa.Table]]:

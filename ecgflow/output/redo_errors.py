@@ -18,13 +18,18 @@ def redo_errors(records: pa.Table) -> dict[str, str]:
     return dict(zip(sources.to_pylist(), errors, strict=True))
 
 
+def own_warnings(warnings: list[str]) -> list[str]:
+    """Those of a record's warnings that are about its stored results."""
+    return [warning for warning in warnings if not warning.startswith(_PREFIX)]
+
+
 def with_redo_errors(records: pa.Table, errors: Mapping[str, str | None]) -> pa.Table:
     """`records` with the warning set for each source in `errors`, or removed where its error is None."""
 
     def change(source: str, warnings: list[str]) -> list[str]:
         if source not in errors:
             return warnings
-        others = [warning for warning in warnings if not warning.startswith(_PREFIX)]
+        others = own_warnings(warnings)
         return others if errors[source] is None else [*others, f"{_PREFIX}{errors[source]}"]
 
     return with_warnings(records, change) if errors else records

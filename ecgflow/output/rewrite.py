@@ -1,132 +1,50 @@
-"""Replacing a shard's files so that neither a kill nor another run can leave it wrong."""
+"""Replacing a shard's files as one `Change`. No rows go but those of the records that it is told to drop."""
 
-import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ecgflow.errors import StorageError
-from ecgflow.output.extras import ALL_EXTRAS, Extras
-from ecgflow.output.folder import OutputFolder
-from ecgflow.output.format_1 import widened
-from ecgflow.output.parquet import TableFile, row_groups
+from ecgflow.errors import DamagedError
+from ecgflow.model.record import Failure
+from ecgflow.output.change import Change, finish_change
+from ecgflow.output.folder import spare_path, table_path
+from ecgflow.output.parquet import TableFile
 from ecgflow.output.provenance import Provenance
-from ecgflow.output.redo_errors import with_warnings
-from ecgflow.output.shard import DATA_TABLES, INCOMPLETE, Shard, parse_shard, shard_bytes
-from ecgflow.output.work import Workspace
+from ecgflow.output.seen import SeenShard
+from ecgflow.output.shard import DATA_TABLES, Shard
+from ecgflow.output.shard_file import encode_shard
+from ecgflow.output.stamp import Stamp, md5_of
+from ecgflow.storage.files import FileInfo
 from ecgflow.storage.overlap import ahead
-from ecgflow.tables.schemas import SCHEMAS
-
-MOST_COLLISIONS = 20
+from ecgflow.storage.urls import join, printable
+from ecgflow.tables.schemas import FORMAT_VERSION
 
 # Rows are views of whole working files. After so many, those that still wait for a row group are copied.
 _ROWS_BETWEEN_COPIES = 20_000
-
-_log = logging.getLogger(__name__)
-
-
-class CollisionError(Exception):
-    """Another run got in the way, so the shard must be looked at again."""
-
-
-def keeps_changing(folder: OutputFolder, name: str) -> StorageError:
-    """The error after `MOST_COLLISIONS`."""
-    return StorageError(f"Cannot finish {folder.table_file('records', name)}: it keeps changing.")
-
-
-@dataclass(frozen=True)
-class SeenShard:
-    """A shard as it was at one moment.
-
-    Attributes:
-        folder, name: Where it is.
-        data: Its file in `records` then; nothing if it had none.
-        shard: What that file says. Records that have lost rows are marked `INCOMPLETE`, with a warning.
-        lost: The tables whose file was missing or foreign.
-    """
-
-    folder: OutputFolder
-    name: str
-    data: bytes
-    shard: Shard
-    lost: Sequence[str]
-
-    @classmethod
-    def look(cls, folder: OutputFolder, name: str, provenance: Provenance) -> "SeenShard":
-        """The shard as it is now. If there is none, it is empty and has `provenance`."""
-        data = shard_bytes(folder, name)
-        shard = parse_shard(folder, data)
-        if shard is None:
-            return cls(folder, name, data, Shard.empty(provenance), DATA_TABLES)
-        files = ahead(folder.storage.info, [folder.table_file(table, name) for table in shard.tables])
-        lost = shard.lost_tables(
-            {table: file.size for table, file in zip(shard.tables, files, strict=True) if file}
-        )
-        return cls(folder, name, data, _incomplete(shard, lost) if lost else shard, lost)
-
-    def rows(self, table: str, record_ids: Sequence[str]) -> Iterator[pa.Table]:
-        """What the shard has of these records in `table`, a row group at a time, in today's schema."""
-        if not record_ids or table in self.lost or table not in self.shard.tables:
-            return
-        url, wanted = self.folder.table_file(table, self.name), pa.array(record_ids)
-        try:
-            for rows in row_groups(self.folder.storage, url):
-                is_wanted = pc.is_in(rows["record_id"], wanted)
-                yield widened(rows if pc.all(is_wanted).as_py() else rows.filter(is_wanted), SCHEMAS[table])
-        except (OSError, pa.ArrowException) as error:
-            self.check_unchanged()
-            raise StorageError(
-                f"Cannot read {url} ({error}). If it is damaged, delete it, and its records are redone."
-            ) from error
-
-    def check_unchanged(self) -> None:
-        """Raise `CollisionError` if another run has written the shard since."""
-        if shard_bytes(self.folder, self.name) != self.data:
-            raise CollisionError
-
-    @contextmanager
-    def turn_to_write(self) -> Iterator[None]:
-        """Keep other runs waiting, as far as the storage allows, unless one has already got in the way."""
-        with self.folder.taking_turns():
-            self.check_unchanged()
-            yield
-
-    def withdraw(self, new: Shard, extras: Extras) -> None:
-        """Take back the `ok` rows that `new` will change. This must come before any other file is replaced.
-
-        `extras` are the saved files that have been written for the new rows; any others are removed.
-        """
-        if self.data:
-            old = self.shard
-            changed = [source for source, state in old.states.items() if new.states.get(source) != state]
-            _remove_stale_extras(self.folder, extras, [old.ids[source] for source in changed])
-            self.put(replace(old.without(changed), provenance=new.provenance))
-
-    def put(self, shard: Shard) -> None:
-        """Write the shard's file in `records`."""
-        self.folder.put(self.folder.table_file("records", self.name), shard.to_bytes())
-
-
-def _incomplete(shard: Shard, lost: Sequence[str]) -> Shard:
-    """The records keep what is left of them, since the archive may be out of reach for a redo."""
-    warning = f"Its rows in {', '.join(lost)} were lost with their file, until the record is done again."
-
-    def warned(source: str, warnings: list[str]) -> list[str]:
-        return [*warnings, warning] if source in shard.fingerprints and warning not in warnings else warnings
-
-    fingerprints = dict.fromkeys(shard.fingerprints, INCOMPLETE)
-    return replace(shard, rows=with_warnings(shard.rows, warned), fingerprints=fingerprints, sizes={})
+_NO_ROW = (
+    "Its row in records was lost, by damage or by a kill. What it has in other tables is kept, and may be "
+    "incomplete: run it again, or remove it with `ecgflow forget`."
+)
 
 
 class NewFiles:
-    """A shard's next files in `tables`, built aside."""
+    """A shard's next files. `rewriting` makes them."""
 
-    def __init__(self, provenance: Provenance, tables: Sequence[str] = DATA_TABLES) -> None:
+    def __init__(
+        self, seen: SeenShard, provenance: Provenance, change: Change, tables: Sequence[str]
+    ) -> None:
+        self._seen, self._provenance, self._change = seen, provenance, change
         self._files = {table: TableFile(table, provenance) for table in tables}
         self._n_since_copy = 0
+        self._stamps = dict(seen.shard.stamps)
+        self._saved = {record_id: dict(stamps) for record_id, stamps in (seen.shard.saved or {}).items()}
+        self._damaged: list[str] = []
+        self._carried: set[str] = set()
+        self.warnings: list[str] = []
+        """A sentence for each damaged file that was met."""
 
     def add(self, table: str, rows: pa.Table) -> None:
         """Append rows to a table's file."""
@@ -137,50 +55,125 @@ class NewFiles:
             for file in self._files.values():
                 file.copy_waiting_rows()
 
-    def add_old_rows(self, seen: SeenShard, record_ids: Sequence[str]) -> None:
-        """Carry over what the shard has of these records."""
-        for table, file in self._files.items():
-            for rows in seen.rows(table, record_ids):
-                file.add(rows)
+    def carry_over(self, dropped: Collection[str]) -> None:
+        """Keep the old rows and saved files of all records but these. Damaged files are set aside first."""
+        self._damaged = self._seen.damaged(thorough=True)
+        self._saved = {name: stamps for name, stamps in self._saved.items() if name not in dropped}
+        unwanted = pa.array(list(dropped), pa.string())
+        for table in self._files:
+            try:
+                for rows in self._seen.rows(table):
+                    is_unwanted = pc.is_in(rows["record_id"], unwanted)
+                    kept = rows.filter(pc.invert(is_unwanted)) if pc.any(is_unwanted).as_py() else rows
+                    self._carried.update(kept["record_id"].unique().to_pylist())
+                    self.add(table, kept)
+            except DamagedError:
+                self._damaged += [table] * (table not in self._damaged)
+        if self._damaged or self._seen.shard.is_restored:
+            self._seen.check_unchanged()
+            self._set_aside()
 
-    def finish(self) -> dict[str, int]:
-        """Complete the files, and return the size of each."""
-        return {table: file.finish() for table, file in self._files.items()}
+    def copy(self, table: str, file: FileInfo, stamp: Stamp) -> None:
+        """Take another shard's file as it is."""
+        self._change.stage_copy(table_path(table, self._seen.name), file)
+        self._stamps[table] = stamp
 
-    def put(self, folder: OutputFolder, name: str) -> None:
-        """Put the finished files in place."""
+    def save(self, record_id: str, path: str, content: bytes | Iterable[bytes]) -> None:
+        """Add one of a record's saved signals or annotations."""
+        self._saved.setdefault(record_id, {})[path] = self._change.stage(path, content)
 
-        def put_one(table: str) -> None:
-            folder.put_file(folder.table_file(table, name), self._files[table].content)
+    def commit(
+        self, kept: Shard, results: Shard | None = None, sources: Mapping[str, str] | None = None
+    ) -> None:
+        """Make these files the shard's.
 
-        list(ahead(put_one, self._files))
+        Args:
+            kept: The records whose rows were carried over, and the failed ones.
+            results: The records whose rows are new.
+            sources: By id, the sources of records that may have rows, but none in `records`.
+        """
+        folder, name, results = self._seen.folder, self._seen.name, results or Shard()
+        if self._damaged:
+            kept = kept.incomplete(
+                f"Its rows in {', '.join(self._damaged)} were lost with their file or changed by hand, "
+                "until the record is done again."
+            )
+        unlisted = sorted(self._carried - kept.sources.keys())
+        kept = kept.with_failures(
+            [Failure(each, (sources or {}).get(each, each), _NO_ROW) for each in unlisted]
+        )
+        self._stamps |= zip(self._files, ahead(self._stage_table, self._files), strict=True)
+        new = kept.with_results([results.rows], results.bases)
+        final = Shard(
+            self._provenance,
+            new.rows,
+            new.bases,
+            self._stamps,
+            self._saved,
+            FORMAT_VERSION,
+            kept.origin,
+            self._change.token,
+        )
+        data = encode_shard(final)
+        list(
+            ahead(
+                lambda path: self._change.stage(path, data), [spare_path(name), table_path("records", name)]
+            )
+        )
+        self._change.commit(folder.table_file("records", name), self._seen.data)
+        finish_change(folder, name)
 
     def close(self) -> None:
         """Discard what was built."""
         for file in self._files.values():
             file.close()
 
+    def _stage_table(self, table: str) -> Stamp:
+        return self._change.stage(table_path(table, self._seen.name), self._files[table].finish())
 
-def replace_shard(workspace: Workspace, seen: SeenShard, new: Shard, files: NewFiles) -> None:
-    """Put the finished `files` in place of those of `seen`, and then `new`, which describes them."""
-    with seen.turn_to_write():
-        seen.withdraw(new, workspace.extras)
-        files.put(seen.folder, seen.name)
-        seen.put(new)
+    def _set_aside(self) -> None:
+        """A file that was changed by hand holds its user's work, and a damaged one may yet be mended."""
+        seen, folder = self._seen, self._seen.folder
+        files = {table: seen.files.get(table) for table in self._damaged}
+        if seen.shard.is_restored and (seen.data or seen.shard.sources):
+            files["records"] = folder.storage.info(folder.table_file("records", seen.name))
+        for table, file in files.items():
+            path = printable(folder.table_file(table, seen.name))
+            if file is None:
+                self.warnings.append(f"{path} was missing, and is written anew.")
+                continue
+            copy = join(
+                folder.set_aside, table, f"{seen.name}.{md5_of(folder.storage.parts(file))[:8]}.parquet"
+            )
+            folder.storage.copy(file.url, copy, staging=folder.work)
+            self.warnings.append(f"{path} was damaged or changed by hand. It is kept as {printable(copy)}.")
 
 
-def _remove_stale_extras(folder: OutputFolder, fresh: Extras, record_ids: Sequence[str]) -> None:
-    stale = [
-        url
-        for record_id in record_ids
-        for url in ALL_EXTRAS.urls(folder, record_id)
-        if url not in fresh.urls(folder, record_id)
-    ]
+@contextmanager
+def rewriting(
+    seen: SeenShard,
+    provenance: Provenance,
+    changing: Collection[str] = (),
+    tables: Sequence[str] = DATA_TABLES,
+) -> Iterator[NewFiles]:
+    """Begin to replace the shard's file in `records`, and those in `tables`. Nothing changes before `commit`.
+
+    While the files are moved, the records whose rows are `changing` have no row in `records`. So a reader who
+    knows nothing of `_staged` never takes a mix of old and new rows for a finished record.
+    """
+    change = Change(seen.folder, seen.name)
+    meanwhile = replace(
+        seen.shard.without(changing), provenance=provenance, stamps={}, change=change.token, is_pending=True
+    )
+    files = NewFiles(seen, provenance, change, tables)
     try:
-        folder.storage.delete(stale)
-    except StorageError as error:
-        _log.warning("%s", error)
-        # An empty file counts as none, so it cannot pass for the new rows' signals or annotations.
-        for file in ahead(folder.storage.info, stale):
-            if file:
-                folder.put(file.url, b"")
+        with change.begun(encode_shard(meanwhile)):
+            yield files
+    finally:
+        files.close()
+
+
+def rewrite_records(seen: SeenShard, provenance: Provenance, shard: Shard) -> None:
+    """Change only rows of `records`, in a shard that `is_settled`."""
+    with rewriting(seen, provenance, tables=()) as files:
+        files.commit(shard)

@@ -10,7 +10,7 @@ import re
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pyarrow as pa
@@ -19,11 +19,12 @@ from ecgflow.archive.segment import are_neighbours
 from ecgflow.config.config import Config
 from ecgflow.errors import StorageError
 from ecgflow.model.record import Failure, Record, Span
+from ecgflow.output.change import clear_staged
 from ecgflow.output.extras import NO_EXTRAS, Extras
 from ecgflow.output.folder import OutputFolder, digest
 from ecgflow.output.provenance import Provenance
 from ecgflow.output.result import BlockResult, StoredBlock, decode_blocks, encode_blocks
-from ecgflow.storage.files import Storage
+from ecgflow.storage.files import PARTIAL_SUFFIX, Storage
 from ecgflow.storage.overlap import InFlight, ahead
 from ecgflow.storage.urls import Location, join, name_of, normalise, printable, scheme_of
 from ecgflow.tables.schemas import METHODS_VERSION
@@ -38,7 +39,8 @@ _MOST_BLOCKS = 32
 _MOST_SAMPLE_BYTES = 8 << 20
 
 _FILE_NAME = re.compile(r"(\w+)\.(\d+)-(\d+)-of-(\d+)\.(blocks|error)")
-_FOLDER_NAME = re.compile(r"methods-(\d+)-\w+")
+WORK_FOLDER_NAME = re.compile(r"(?:methods-(\d+)-)?[0-9a-f]{16}")  # the first methods did not name themselves
+_SCRATCH_NAME = re.compile(rf"\.(probe-\w+|\w+{re.escape(PARTIAL_SUFFIX)})")
 
 _log = logging.getLogger(__name__)
 
@@ -71,12 +73,14 @@ class Workspace:
         provenance: What the job's files say that they were made with.
         extras: What it saves beside the tables.
         redo_outdated: Whether it computes again the records that earlier methods made.
+        archive: How to reach the recordings.
     """
 
     folder: OutputFolder
     provenance: Provenance
     extras: Extras = NO_EXTRAS
     redo_outdated: bool = False
+    archive: Storage = field(default_factory=Storage)
 
     @classmethod
     def at(
@@ -93,7 +97,12 @@ class Workspace:
         # Writing always signs its requests, even where the input is a public bucket.
         folder = OutputFolder(normalise(output), replace(storage or Storage(), anonymous=False))
         provenance = replace(Provenance.of(config), chain=None if chain is None else tuple(chain))
-        return cls(folder, provenance, extras, redo_outdated)
+        return cls(folder, provenance, extras, redo_outdated, storage or Storage())
+
+    @property
+    def leads_and_unit(self) -> tuple[Sequence[str | int], str]:
+        """What `open_record` needs to know of the configuration."""
+        return self.provenance.config.get("leads", ()), self.provenance.config.get("unit", "")
 
     def folder_of(self, source: str) -> str:
         """Where a source's blocks lie. Other methods have another folder, so their blocks never meet."""
@@ -164,19 +173,32 @@ class Workspace:
             _log.warning("%s", error)
 
     def tidy(self, sources: Iterable[str] = ()) -> str | None:
-        """Remove what is left in `_work` after a run over `sources`, and all work of earlier methods.
+        """`remove_leftovers`, with a warning for its result if it fails."""
+        try:
+            self.remove_leftovers(sources)
+        except StorageError as error:
+            out = printable(self.folder.url)
+            return f"{error} What is left in _work and _staged of {out} is removed by the next run that can."
+        return None
 
-        The blocks of other sources stay, for the runs that stored them. Returns a warning if it fails.
+    def remove_leftovers(self, sources: Iterable[str]) -> None:
+        """Empty `_staged`, and remove from `_work` the blocks of `sources` and all those of earlier methods.
+
+        The blocks of other sources stay, for the runs that stored them.
         """
         storage, work = self.folder.storage, self.folder.work
         finished = set(map(self.folder_of, sources))
-        try:
-            folders = storage.folders(work)
-            unwanted = [url for url in folders if url in finished or _methods_of(url) < METHODS_VERSION]
-            list(ahead(storage.delete_tree, unwanted if len(unwanted) < len(folders) else [work]))
-        except StorageError as error:
-            return f"{error} The tables are complete; what is left in {printable(work)} only takes up space."
-        return None
+        clear_staged(self.folder)
+        folders = {
+            url: name for url in storage.folders(work) if (name := WORK_FOLDER_NAME.fullmatch(name_of(url)))
+        }
+        unwanted = [
+            url for url, name in folders.items() if url in finished or int(name[1] or 1) < METHODS_VERSION
+        ]
+        list(ahead(storage.delete_tree, unwanted))
+        files = storage.list(work, recursive=False)
+        storage.delete(file.url for file in files if _SCRATCH_NAME.fullmatch(name_of(file.url)))
+        storage.prune(work, self.folder.url)
 
     def _url(self, first: Span, n_blocks: int, kind: str) -> str:
         blocks = f"{first.index}-{first.index + n_blocks}-of-{first.count}"
@@ -189,12 +211,6 @@ class Workspace:
     def _settings(self) -> str:
         provenance = self.provenance
         return json.dumps([provenance.config, provenance.chain, self.extras.signals], sort_keys=True)
-
-
-def _methods_of(folder: str) -> int:
-    """The first methods did not name themselves."""
-    name = _FOLDER_NAME.fullmatch(name_of(folder))
-    return int(name[1]) if name else 1
 
 
 def covering(files: Iterable[WorkFile]) -> list[WorkFile] | None:

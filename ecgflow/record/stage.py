@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ecgflow.archive.read import checksum_warnings
 from ecgflow.dsp.blas import single_threaded
@@ -14,7 +15,7 @@ from ecgflow.record.comparable import st_trend, unmeasured_leads, without_unread
 from ecgflow.record.episode_features import episode_rows
 from ecgflow.record.events import group_events
 from ecgflow.rhythms.stage import analyse_rhythm
-from ecgflow.tables.block_rows import BlockSummary
+from ecgflow.tables.block_rows import BlockSummary, gaps_in
 from ecgflow.tables.columns import with_columns
 from ecgflow.tables.schemas import METHODS_VERSION
 from ecgflow.tables.trend_rows import trend_rows
@@ -43,7 +44,8 @@ def join_blocks(record: Record, blocks: Iterable[BlockSummary]) -> RecordAnalysi
         "methods_version": METHODS_VERSION,
         "highpass_hz": record.highpass_hz,
     }
-    return RecordAnalysis(summary, trend_rows(record, joined.windows), joined.averaged_beats, blocks=joined)
+    trend = trend_rows(record, joined.windows, gaps_in(joined.activity))
+    return RecordAnalysis(summary, trend, joined.averaged_beats, blocks=joined)
 
 
 @single_threaded
@@ -60,7 +62,7 @@ def find_rhythms(analysis: RecordAnalysis) -> RecordAnalysis:
     blocks, summary = analysis.blocks, analysis.summary
     if blocks is None:
         return analysis
-    good = (blocks.windows["quality"].to_numpy().reshape(-1, summary["n_leads"]) == 0).any(axis=1)
+    good = pc.equal(analysis.trend["quality"], "good").to_numpy().reshape(summary["n_leads"], -1).any(axis=0)
     rhythms, columns = analyse_rhythm(
         analysis.record_id,
         summary["fs_hz"],

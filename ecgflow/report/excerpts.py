@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 from typing import Any
 
-from ecgflow.archive.open import open_path
+from ecgflow.archive.open import one_source, open_record
 from ecgflow.archive.read import read_block
 from ecgflow.config.config import Config
 from ecgflow.errors import RecordError
@@ -13,7 +13,7 @@ from ecgflow.model.arrays import Signal
 from ecgflow.model.block import Block
 from ecgflow.model.method import WaveFinder
 from ecgflow.model.record import Span
-from ecgflow.output.reader import Tables
+from ecgflow.output.reader import StoredTables
 from ecgflow.record.prepare import prepare_spans
 from ecgflow.stages import run_stage
 from ecgflow.storage.files import Storage
@@ -46,7 +46,7 @@ class Excerpts:
     It cleans the very block that the run cleaned, so a figure shows the samples that were measured.
     """
 
-    def __init__(self, tables: Tables, row: dict[str, Any], config: Config, storage: Storage) -> None:
+    def __init__(self, tables: StoredTables, row: dict[str, Any], config: Config, storage: Storage) -> None:
         self.tables, self.record_id = tables, row["record_id"]
         self._row, self._config, self._storage = row, config, storage
         self._block = lru_cache(_BLOCKS_KEPT)(self._cleaned)
@@ -65,10 +65,16 @@ class Excerpts:
 
     @cached_property
     def _spans(self) -> list[Span]:
-        record = open_path(self._row["source"], self._config.leads, self._storage, self._config.unit)
-        if (record.fs_hz, record.duration_s) != (self._row["fs_hz"], self._row["duration_s"]):
+        source, basis = one_source(self._row["source"], self._storage), self.tables.basis(self.record_id)
+        record = open_record(source, self._storage, self._config.leads, self._config.unit)
+        spans = prepare_spans(record, self._config)
+        if not (
+            spans[0].record.content == basis.content
+            if basis.content
+            else source.has_fingerprint(basis.fingerprint)
+        ):
             raise self._changed()
-        return prepare_spans(record, self._config)
+        return spans
 
     def _cleaned(self, index: int) -> Block:
         methods = [method for method in self._config.stages if not isinstance(method, WaveFinder)]

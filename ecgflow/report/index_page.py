@@ -14,6 +14,9 @@ from ecgflow.report.clock import Clock
 from ecgflow.report.rendering import render
 from ecgflow.report.summary import shown_row
 
+PAGE_NAME = re.compile(r"records/[A-Za-z0-9-]*_[0-9a-f]{12}\.html")
+"""What `page_name` gives."""
+
 _TIMELINE_WIDTH = 120
 _TAGGED_RHYTHMS = ("vf", "vt", "svt", "paced")  # Fibrillation and pauses have columns of their own.
 _EPISODE_COLUMNS = ["record_id", "lead", "kind", "direction", "onset_s", "end_s", "peak_deviation_uv"]
@@ -72,7 +75,7 @@ def index_page(records: pa.Table, episodes: pa.Table, rhythms: pa.Table) -> str:
     found = set(zip(kinds["record_id"], kinds["kind"], strict=True))
     entries = [
         _Entry(
-            shown_row(row),
+            _with_duplicate_warning(shown_row(row)),
             counted[row["record_id"]],
             [kind for kind in _TAGGED_RHYTHMS if (row["record_id"], kind) in found],
         )
@@ -80,3 +83,10 @@ def index_page(records: pa.Table, episodes: pa.Table, rhythms: pa.Table) -> str:
     ]
     entries.sort(key=lambda entry: (-(entry.record["st_burden_s"] or 0.0), entry.record["record_id"]))
     return render("index.html", entries=entries, timeline_width=_TIMELINE_WIDTH, rhythm_names=RHYTHM_NAMES)
+
+
+def _with_duplicate_warning(row: Row) -> Row:
+    """Only the index names the original, so that no other page does after that is forgotten."""
+    original = row["duplicate_of"]
+    warnings = [f"The same recording as {original}, so the totals leave it out."] if original else []
+    return row | {"warnings": warnings + row["warnings"]}

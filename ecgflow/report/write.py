@@ -1,22 +1,27 @@
 """Writing the report of a run: `OUT/report/index.html`, and a page for each record."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from ecgflow.config.load import config_from_dict
 from ecgflow.output.folder import OutputFolder
-from ecgflow.output.reader import open_tables, required_provenance
+from ecgflow.output.ownership import refuse
+from ecgflow.output.reader import required_provenance, stored_tables
 from ecgflow.report.excerpts import Excerpts
-from ecgflow.report.index_page import index_page, page_name
+from ecgflow.report.index_page import PAGE_NAME, index_page, page_name
 from ecgflow.report.page_rows import page_row_reader
 from ecgflow.report.record_page import record_page
 from ecgflow.storage.files import Storage
 from ecgflow.storage.overlap import ahead
-from ecgflow.storage.urls import Location, join, normalise, printable
+from ecgflow.storage.urls import Location, below, join, normalise, printable
 
 _MOST_THREADS = 4  # Each holds a record's averaged beats, and more threads would only wait for the GIL.
+_FOOTER = b"<footer>Written by ecgflow "
 
 
 @dataclass(frozen=True)
@@ -53,10 +58,12 @@ def write_report(
         Where the index is, and which recordings were out of reach. That is no error.
 
     Raises:
-        UsageError: `out` holds no tables.
+        UsageError: `out` holds no tables, or a user's own file lies where a page would.
     """
-    storage, folder, tables = Storage(), join(normalise(out), "report"), open_tables(out)
-    provenance = required_provenance(OutputFolder(normalise(out), storage))
+    output = OutputFolder(normalise(out))
+    storage, folder, tables = output.storage, output.url_of("report"), stored_tables(output)
+    provenance = required_provenance(output)
+    check_report_folder(output)
     config = config_from_dict(provenance.config) if figures else None
     rows = [row for row in tables.records.to_pylist() if row["status"] == "ok"]
     read = page_row_reader(tables, rows)
@@ -79,6 +86,40 @@ def write_report(
     index_url = join(folder, "index.html")
     storage.put(index_url, index_page(tables.records, tables.episodes, tables.rhythms).encode())
     current = {join(folder, page_name(row["record_id"])) for row in rows}
-    pages = {file.url for file in storage.list(join(folder, "records")) if file.url.endswith(".html")}
-    storage.delete(pages - current)
+    storage.delete(_record_pages(output) - current)
     return Report(printable(index_url), len(rows), tuple(errors))
+
+
+def check_report_folder(output: OutputFolder) -> None:
+    """Raise `UsageError` if the report's index would replace a file that is not one."""
+    url = output.url_of("report/index.html")
+    refuse([url] if _is_own_index(output) is False else [])
+
+
+def remove_pages(output: OutputFolder, record_ids: Collection[str]) -> None:
+    """Take records that the tables no longer have out of the report, if there is one."""
+    storage, folder = output.storage, output.url_of("report")
+    going = {join(folder, page_name(record_id)) for record_id in record_ids}
+    pages = _record_pages(output)
+    staying = pages - going
+    if _is_own_index(output):
+        tables = stored_tables(output)
+        has_page = [
+            join(folder, page_name(name)) in staying for name in tables.records["record_id"].to_pylist()
+        ]
+        listed = pc.or_(pa.array(has_page, pa.bool_()), pc.not_equal(tables.records["status"], "ok"))
+        page = index_page(tables.records.filter(listed), tables.episodes, tables.rhythms)
+        storage.put(join(folder, "index.html"), page.encode())
+    storage.delete(going & pages)
+
+
+def _is_own_index(output: OutputFolder) -> bool | None:
+    """None if there is no such file."""
+    page = output.read(output.url_of("report/index.html"))
+    return _FOOTER in page if page else None
+
+
+def _record_pages(output: OutputFolder) -> set[str]:
+    folder = output.url_of("report")
+    files = output.storage.list(join(folder, "records"), recursive=False)
+    return {file.url for file in files if PAGE_NAME.fullmatch(below(file.url, folder) or "")}

@@ -9,13 +9,15 @@ import pyarrow as pa
 from ecgflow.errors import UsageError
 from ecgflow.evaluation.labels import TRUE_WAVES
 from ecgflow.formats.wfdb_annotations import encode_annotations
-from ecgflow.formats.wfdb_writer import encode_samples, write_signals
+from ecgflow.formats.wfdb_writer import encode_samples, is_own_header, write_signals
 from ecgflow.model.record import Lead, Record
+from ecgflow.output.ownership import refuse
 from ecgflow.simulator.holter import SimulatedRecord, simulate
 from ecgflow.simulator.patients import draw_patient
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location, join, name_of, normalise
 
+_COMMENT = "# Simulated by ecgflow.\n"
 _MARKED_BEATS, _SMALLEST_STRIDE = 200, 3
 """Boundaries are written for a sample of beats, far enough apart that their annotations never interleave."""
 
@@ -36,13 +38,22 @@ def write_archive(
     """
     if n_records < 1:
         raise UsageError(f"the number of records must be 1 or more, not {n_records}")
-    for each in range(seed, seed + n_records):
-        name, record = (
-            f"sim{each:04}",
-            simulate(draw_patient(each, 3600 * hours, n_leads, fs_hz, tidy=tidy), each),
-        )
-        write_record(record, join(normalise(folder), name))
-        yield name, record
+    bases = {each: join(normalise(folder), f"sim{each:04}") for each in range(seed, seed + n_records)}
+    refuse(url for base in bases.values() for url in _foreign_files(base, Storage()))
+    for each, base in bases.items():
+        record = simulate(draw_patient(each, 3600 * hours, n_leads, fs_hz, tidy=tidy), each)
+        write_record(record, base)
+        yield name_of(base), record
+
+
+def _foreign_files(base: str, storage: Storage) -> list[str]:
+    """The files that `write_record` would replace, unless it wrote them. Earlier releases left no comment."""
+    header, samples, beats, waves = (
+        storage.info(f"{base}.{each}") for each in ("hea", "dat", "atr", TRUE_WAVES)
+    )
+    if header and (is_own_header(storage, header, _COMMENT) or (waves and is_own_header(storage, header))):
+        return []
+    return [file.url for file in (header, samples, beats, waves) if file]
 
 
 def write_record(record: SimulatedRecord, base: Location) -> None:
@@ -57,8 +68,6 @@ def write_record(record: SimulatedRecord, base: Location) -> None:
         ]
     )
     truth = encode_annotations(record.sample, record.symbol, episodes, record.fs_hz, rhythms=rhythms)
-    storage.put(f"{base}.atr", truth)
-    storage.put(f"{base}.{TRUE_WAVES}", _wave_annotations(record))
     header = Record(
         record_id=name_of(base),
         source=base,
@@ -69,7 +78,9 @@ def write_record(record: SimulatedRecord, base: Location) -> None:
         start_date=scenario.start.date(),
         start_time=scenario.start.time(),
     )
-    write_signals(storage, base, header, map(encode_samples, record.blocks()))
+    write_signals(storage, base, header, map(encode_samples, record.blocks()), _COMMENT)
+    storage.put(f"{base}.atr", truth)
+    storage.put(f"{base}.{TRUE_WAVES}", _wave_annotations(record))
 
 
 def _wave_annotations(record: SimulatedRecord) -> bytes:

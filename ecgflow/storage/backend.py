@@ -21,12 +21,14 @@ class FileInfo:
         size: Its length in bytes, unpacked.
         version: Changes when the file is written again: an ETag, a time of modification or a CRC.
         packing: Where its bytes lie, if inside a zip or gzip file.
+        date: A web server's second name for that version. Replicas agree on it where their ETags differ.
     """
 
     url: str
     size: int
     version: str
     packing: "Packing | None" = None
+    date: str = field(default="", compare=False)
 
     def __repr__(self) -> str:
         return f"FileInfo({printable(self.url)!r}, {self.size}, {self.version!r})"
@@ -81,6 +83,7 @@ def check_unchanged(listed: FileInfo | None, size: int | None, *versions: str) -
     if listed is None:
         return
     is_other_version = listed.version and versions and _bare(listed.version) not in map(_bare, versions)
+    is_other_version = is_other_version and not (listed.date and listed.date in versions)
     if is_other_version or size not in (None, listed.size):
         raise ChangedError
 
@@ -97,7 +100,7 @@ class Backend(Protocol):
 
     def put(self, url: str, data: bytes, staging: str | None) -> None: ...
 
-    def create(self, url: str, data: bytes, staging: str | None) -> bool: ...
+    def move(self, source: FileInfo, url: str, replaced: FileInfo | None) -> bool: ...
 
     def put_parts(self, url: str, parts: Iterable[bytes], staging: str | None) -> None: ...
 

@@ -4,7 +4,8 @@ import errno
 import os
 import re
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
@@ -80,11 +81,6 @@ class Storage:
         url = normalise(url)
         self._backend(url).put(url, bytes(data), _staging(staging))
 
-    def create(self, url: Location, data: bytes, staging: Location | None = None) -> bool:
-        """Like `put`, but only if there is no such file yet. Says whether this call wrote it."""
-        url = normalise(url)
-        return self._backend(url).create(url, bytes(data), _staging(staging))
-
     def put_parts(self, url: Location, parts: Iterable[bytes], staging: Location | None = None) -> None:
         """Like `put`, for a file too large for memory."""
         url = normalise(url)
@@ -100,8 +96,28 @@ class Storage:
         store = self._backend(target)
         is_same_server = store is self._backend(file.url) and not file.packing
         if not (is_same_server and isinstance(store, RemoteStore) and store.copy(file, target)):
-            starts = range(0, file.size, _COPY_BYTES)
-            self.put_parts(target, (self.read(file.url, i, i + _COPY_BYTES, file) for i in starts), staging)
+            self.put_parts(target, self.parts(file), staging)
+
+    def move(self, source: FileInfo, target: Location, replaced: FileInfo | None) -> bool:
+        """Put a file in the place of `replaced`, which is `target` as it was last seen, whole or not at all.
+
+        It is the storage that renames or copies, so a request that arrives after `source` was deleted has no
+        effect. Object storage keeps `source`, for the caller to delete.
+
+        Returns:
+            False if `source` is gone, or if the server found that `target` is no longer `replaced`.
+        """
+        target = normalise(target)
+        with suppress(NotImplementedError):
+            return self._backend(target).move(source, target, replaced)
+        if not self.exists(source.url) or self.info(target) != replaced:
+            return False
+        self.put_parts(target, self.parts(source))
+        return True
+
+    def parts(self, file: FileInfo) -> Iterator[bytes]:
+        """All of a listed file, a few megabytes at a time."""
+        return (self.read(file.url, i, i + _COPY_BYTES, file) for i in range(0, file.size, _COPY_BYTES))
 
     def info(self, url: Location) -> FileInfo | None:
         """The size and version of a file, or None unless `url` is one."""
@@ -125,6 +141,15 @@ class Storage:
         """Remove a folder with all that is in it. Raises `StorageError` if some of it stays."""
         url = normalise(url)
         self._backend(url).delete_tree(url)
+
+    def prune(self, url: Location, top: Location) -> None:
+        """On a disk, remove the folder `url` if it is empty, and likewise those above it inside `top`."""
+        url, top = normalise(url), normalise(top)
+        with suppress(OSError):
+            while not scheme_of(url) and urls.below(url, top):
+                with suppress(FileNotFoundError):
+                    os.rmdir(url)  # noqa: PTH106
+                url = urls.parent(url)
 
     def walk(self, url: Location, recursive: bool = True, extensions: Sequence[str] | None = None) -> Listing:
         """Like `list`, but a folder or zip that cannot be read is reported in the result, and not raised.

@@ -41,11 +41,29 @@ class LocalDisk:
     def put(self, url: str, data: bytes, staging: str | None) -> None:
         _repeated(lambda: self.put_parts(url, [data], staging))
 
-    def create(self, url: str, data: bytes, staging: str | None) -> bool:
-        return _repeated(lambda: _publish(url, [data], staging, _link))
-
     def put_parts(self, url: str, parts: Iterable[bytes], staging: str | None) -> None:
-        _publish(url, parts, staging, Path.replace)
+        partial = Path(staging or Path(url).parent, f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+        try:
+            with stops_the_job("write", url):
+                partial.parent.mkdir(parents=True, exist_ok=True)
+            write_parts(partial, parts, url)
+            with stops_the_job("write", url):
+                _rename(partial, Path(url))
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+
+    def move(self, source: FileInfo, url: str, replaced: FileInfo | None) -> bool:
+        with stops_the_job("write", url):
+            try:
+                _rename(Path(source.url), Path(url))
+            except OSError as error:
+                if error.errno == errno.EXDEV:  # a folder of OUT is a link to another disk
+                    raise NotImplementedError from error
+                if not Path(source.url).exists():
+                    return False
+                raise
+        return True
 
     def info(self, url: str) -> FileInfo | None:
         try:
@@ -98,33 +116,11 @@ def _repeated(write: Callable[[], T]) -> T:
     return write()
 
 
-def _publish(url: str, parts: Iterable[bytes], staging: str | None, move: Callable[[Path, Path], T]) -> T:
-    target = Path(url)
-    partial = Path(staging or target.parent, f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
-    try:
-        with stops_the_job("write", url):
-            partial.parent.mkdir(parents=True, exist_ok=True)
-        write_parts(partial, parts, url)
-        with stops_the_job("write", url):
-            target.parent.mkdir(parents=True, exist_ok=True)
-            return move(partial, target)
-    finally:
-        with suppress(OSError):
-            partial.unlink()
-
-
-def _link(partial: Path, target: Path) -> bool:
-    try:
-        target.hardlink_to(partial)
-    except FileExistsError:
-        return False
-    except FileNotFoundError:
-        raise
-    except OSError:  # FAT and some network shares have no links; there a narrow race remains
-        if target.exists():
-            return False
-        partial.replace(target)
-    return True
+def _rename(source: Path, target: Path) -> None:
+    if not target.parent.is_dir():
+        source.stat()  # no folder is made for a file that is gone
+        target.parent.mkdir(parents=True, exist_ok=True)
+    source.replace(target)
 
 
 def write_parts(path: Path, parts: Iterable[bytes], shown_as: str) -> None:

@@ -9,14 +9,15 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ecgflow.errors import StorageError
+from ecgflow.errors import EcgflowError, StorageError
 from ecgflow.storage.backend import FileInfo, Listing, check_unchanged
 from ecgflow.storage.local import stops_the_job, write_parts
-from ecgflow.storage.retries import GaveUpError, Retrier, describe
-from ecgflow.storage.urls import join, name_of
+from ecgflow.storage.retries import PASSING_STATUS, GaveUpError, Retrier, describe
+from ecgflow.storage.urls import join, name_of, parent
 
 T = TypeVar("T")
 
+_LOGIN_REFUSED = HTTPStatus.UNAUTHORIZED
 _VERSION_KEYS = ("etag", "ETag", "generation", "mtime", "last_modified", "updated", "created")
 
 
@@ -35,7 +36,7 @@ class RemoteStore:
                 return bytes(self._fs.cat_file(url, start=start, end=stop))
             except Exception as error:
                 # gcsfs passes on Google's answer to a range beyond the end, as any of an empty file is.
-                if getattr(error, "code", None) == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+                if _status(error) == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
                     return b""
                 raise
 
@@ -48,13 +49,25 @@ class RemoteStore:
         return data
 
     def put(self, url: str, data: bytes, staging: str | None = None) -> None:
+        self._make_folder_of(url)
         self._request("write", url, lambda: self._fs.pipe_file(url, data))
 
-    def create(self, url: str, data: bytes, staging: str | None = None) -> bool:
-        if self.info(url):
-            return False
-        self.put(url, data)
-        return True
+    def move(self, source: FileInfo, url: str, replaced: FileInfo | None) -> bool:
+        def request() -> bool:
+            paths = self._fs._strip_protocol(source.url), self._fs._strip_protocol(url)
+            try:
+                try:
+                    self._fs.cp_file(*paths)
+                except NotImplementedError:  # FTP and SFTP cannot copy, but can rename
+                    self._fs.mv(*paths)
+            except Exception:
+                if self._fs.exists(source.url):
+                    raise
+                return False
+            return True
+
+        self._make_folder_of(url)
+        return self._request("write", url, request)
 
     def put_parts(self, url: str, parts: Iterable[bytes], staging: str | None = None) -> None:
         # A local file can be uploaded again after a fault, and fsspec would publish a half-written stream.
@@ -117,7 +130,12 @@ class RemoteStore:
             self.delete(urls)
 
     def _upload(self, path: Path, url: str) -> None:
+        self._make_folder_of(url)
         self._request("write", url, lambda: self._fs.put_file(str(path), url))
+
+    def _make_folder_of(self, url: str) -> None:
+        if not self._fs.async_impl:  # object storage has no folders
+            self._request("write", url, lambda: self._fs.makedirs(parent(url), exist_ok=True))
 
     def _request(self, verb: str, url: str, request: Callable[[], T]) -> T:
         """Retries. A read that still fails raises that file's `OSError`; all else raises `StorageError`."""
@@ -131,20 +149,29 @@ class RemoteStore:
             cause = self._job_wide_cause(error)
             if cause is None and verb == "read" and isinstance(error, OSError):
                 raise
+            if cause is None and verb == "read" and not isinstance(error, EcgflowError):
+                raise OSError(describe(error)) from error  # Azure's and Google's errors are no `OSError`
             if cause is None and isinstance(error, PermissionError):
                 cause = f"access is denied ({describe(error)})"
             raise StorageError(f"Cannot {verb} {url}: {cause or describe(error)}.") from error
 
     def _is_transient(self, error: Exception) -> bool:
-        return isinstance(error, ConnectionError | TimeoutError)
+        return isinstance(error, ConnectionError | TimeoutError) or _status(error) in PASSING_STATUS
 
     def _job_wide_cause(self, error: BaseException | None) -> str | None:
         """What to tell the user, if `error` means that no other file can be reached either."""
-        return None
+        return "access is denied, because the login is refused" if _status(error) == _LOGIN_REFUSED else None
 
     def _answers(self, url: str) -> bool:
         """Whether the server that holds `url` serves other requests."""
+        with suppress(Exception):
+            return bool(self._fs.info(url))
         return False
+
+
+def _status(error: BaseException | None) -> object:
+    """The HTTP status of an error of adlfs or of gcsfs."""
+    return getattr(error, "status_code", None) or getattr(error, "code", None)
 
 
 def _file_info(url: str, entry: dict[str, Any]) -> FileInfo:

@@ -20,12 +20,23 @@ MIN_ATTEMPTS = 3
 """Made even if the first attempt stalls until the time is up."""
 ATTEMPTS_ON_ONE_FILE = 15
 """Even if half of all requests fail, only one in 30,000 fails this often by chance."""
+LONGEST_WAIT_S = 900.0
+"""The most that one request waits, in all, at a server's own bidding."""
+PASSING_STATUS = (408, 425, 429, 500, 502, 503, 504)
 
 _jitter = random.SystemRandom()
 
 
 class GaveUpError(Exception):
     """The fault in `__cause__` did not pass."""
+
+
+class BusyError(ConnectionError):
+    """The server is there, but asks to be left alone: for `wait_s`, if it says how long."""
+
+    def __init__(self, message: str, wait_s: float = 0.0) -> None:
+        super().__init__(message)
+        self.wait_s = wait_s
 
 
 class Retrier:
@@ -40,7 +51,7 @@ class Retrier:
 
         If it keeps failing although `others_work`, the fault is this file's own: that is an `OSError`.
         """
-        began = time.monotonic()
+        began, waited_s = time.monotonic(), 0.0
         for attempt in itertools.count(1):
             try:
                 result = request()
@@ -48,13 +59,18 @@ class Retrier:
                 if not self._is_transient(error):
                     self.has_answered = True
                     raise
-                if attempt >= ATTEMPTS_ON_ONE_FILE and others_work():
+                self.has_answered |= isinstance(error, BusyError)
+                wait_s = error.wait_s if isinstance(error, BusyError) else 0.0
+                asks_too_much = waited_s + wait_s > LONGEST_WAIT_S
+                if (attempt >= ATTEMPTS_ON_ONE_FILE or asks_too_much) and others_work():
                     raise OSError(f"the server keeps failing on it ({describe(error)})") from error
                 patience_s = OUTAGE_S if self.has_answered else FIRST_CONTACT_S
-                if attempt >= MIN_ATTEMPTS and time.monotonic() - began > patience_s:
+                is_overdue = attempt >= MIN_ATTEMPTS and time.monotonic() - began - waited_s > patience_s
+                if is_overdue or asks_too_much:
                     raise GaveUpError(f"no good answer in {attempt} attempts ({describe(error)})") from error
                 pause_s = min(FIRST_PAUSE_S * 2 ** min(attempt - 1, 16), LONGEST_PAUSE_S)
-                time.sleep(pause_s * _jitter.uniform(0.5, 1.0))
+                time.sleep(wait_s + pause_s * _jitter.uniform(0.5, 1.0))
+                waited_s += wait_s
             else:
                 break
         self.has_answered = True

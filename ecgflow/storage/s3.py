@@ -51,26 +51,21 @@ class S3Store(RemoteStore):
     def put(self, url: str, data: bytes, staging: str | None = None) -> None:
         self._write("put_object", url, Body=data)
 
-    def create(self, url: str, data: bytes, staging: str | None = None) -> bool:
-        if self.info(url):  # some servers ignore the condition below
-            return False
-        try:
-            self._write("put_object", url, Body=data, IfNoneMatch="*")
-        except StorageError as error:
-            status = status_of(error.__cause__)
-            if status == HTTPStatus.PRECONDITION_FAILED:
-                # It may be our own first attempt, whose answer was lost.
-                return self.read(url, 0, None, None) == data
-            if status != HTTPStatus.NOT_IMPLEMENTED:
-                raise
-            self.put(url, data)
-        return True
+    def move(self, source: FileInfo, url: str, replaced: FileInfo | None) -> bool:
+        condition = {"IfMatch": f'"{replaced.version}"'} if replaced else {"IfNoneMatch": "*"}
+        # Some servers refuse a condition on a copy, or hold it against the source.
+        for options in (condition, {}):
+            if self.copy(source, url, **options):
+                return True
+            if self.info(url) != replaced or not self.info(source.url):
+                return False
+        raise NotImplementedError
 
-    def copy(self, source: FileInfo, url: str) -> bool:
+    def copy(self, source: FileInfo, url: str, **condition: str) -> bool:
         if source.size > _LARGEST_COPY_BYTES:
             return False
         try:
-            self._write("copy_object", url, CopySource=self._place(source.url))
+            self._write("copy_object", url, CopySource=self._place(source.url), **condition)
         except StorageError as error:
             if not status_of(error.__cause__):
                 raise

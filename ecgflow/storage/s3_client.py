@@ -18,6 +18,7 @@ from botocore.retries.standard import RetryContext, ThrottledRetryableChecker, T
 from ecgflow.storage.s3_options import S3Options
 
 _CONNECTIONS = 64
+_CONDITIONS = {"IfMatch": "If-Match", "IfNoneMatch": "If-None-Match"}
 _SMALL_BODY_BYTES = 1 << 20  # aiohttp asks that more be sent as a stream
 
 _WRONG_KEYS = (
@@ -60,6 +61,8 @@ def connect(anonymous: bool, options: S3Options, stall_s: float) -> Any:
     for operation in ("PutObject", "UploadPart", "DeleteObjects"):
         session.register(f"before-call.s3.{operation}", _add_md5)
         session.register(f"before-call.s3.{operation}", _send_as_bytes)
+    session.register("before-parameter-build.s3.CopyObject", _take_conditions)
+    session.register("before-call.s3.CopyObject", _send_conditions)
     filesystem = s3fs.S3FileSystem(
         anon=anonymous,
         session=session,
@@ -153,6 +156,17 @@ def _add_md5(params: dict[str, Any], **_: object) -> None:
     data = body.getvalue() if hasattr(body, "getvalue") else body
     digest = hashlib.md5(data, usedforsecurity=False).digest()
     params["headers"]["Content-MD5"] = base64.b64encode(digest).decode()
+
+
+def _take_conditions(params: dict[str, Any], context: dict[str, Any], **_: object) -> None:
+    """Older botocore refuses conditions on a copy as parameters, so they are added as headers."""
+    context["conditions"] = {
+        header: params.pop(name) for name, header in _CONDITIONS.items() if name in params
+    }
+
+
+def _send_conditions(params: dict[str, Any], context: dict[str, Any], **_: object) -> None:
+    params["headers"].update(context["conditions"])
 
 
 def _send_as_bytes(params: dict[str, Any], **_: object) -> None:

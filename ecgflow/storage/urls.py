@@ -1,10 +1,11 @@
 """Paths and URLs as text. A local path is absolute and has no scheme; a URL has one."""
 
+import hashlib
 import os
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from urllib.parse import quote, unquote
+from urllib.parse import parse_qsl, quote, unquote
 
 from ecgflow.errors import without_secrets
 
@@ -12,8 +13,15 @@ _SCHEME = re.compile(r"([A-Za-z][A-Za-z0-9+.-]+)://")
 # Up to the last @ before the path. S3's secret keys hold slashes, so after a colon that begins no port
 # number it is up to the next @.
 _LOGIN = re.compile(r"[^/]*@|(?!arn:|\[)[^/:]*:(?!\d*/)[^@]*@")
-_QUERY = re.compile(r"\?([^=?/]*=.*|download)$")  # any other ? is a glob's
+# Parameters, or a bare token after a file's extension. Any other ? is a glob's.
+_QUERY = re.compile(r"(?:\?(?=[^=?/]*=|download$)|(?<=\.\w{3})\?(?=[\w%+~.-]{4,}$)|(?<=\.gz)\?)(.*)$")
 _QUERY_MARK = ";query="
+# Parameters that give access to a file, or a version of it, and do not say which file is meant.
+_ACCESS = re.compile(
+    r"(?i)x-(amz|goog)-.*|.*(token|signature|secret|password|accesskeyid|accessid)|sig|expires|policy"
+    r"|key-pair-id|api_?key|auth|download|dl|v|version(id)?"
+)
+_AZURE_SIGNED = re.compile(r"s(v|s|rt?|pr?|t|e|ip?|k\w+)")
 
 Location = str | os.PathLike[str]
 
@@ -131,5 +139,25 @@ def printable(text: str) -> str:
 
 
 def as_source(url: str) -> str:
-    """A path or URL as `records.source` spells it."""
-    return printable(normalise(url) if scheme_of(url) else url)
+    """A path or URL as `records.source` spells it.
+
+    A query is never stored, but one that chooses the file, such as `?patient=2`, leaves its `query_mark`.
+    """
+    url = normalise(url) if scheme_of(url) else url
+    return printable(url) + (f"#{mark}" if (mark := query_mark(url)) else "")
+
+
+def query_mark(url: str) -> str:
+    """A digest of those parameters of a normalised web address that may choose its file; empty if none do."""
+    if _QUERY_MARK not in url or not is_web(url):
+        return ""
+    pairs = parse_qsl(split_login(url)[1].query, keep_blank_values=True)
+    if "sig" in dict(pairs):
+        pairs = [pair for pair in pairs if not _AZURE_SIGNED.fullmatch(pair[0])]
+    choosing = sorted(pair for pair in pairs if not _ACCESS.fullmatch(pair[0]))
+    return hashlib.sha256(ascii(choosing).encode()).hexdigest()[:12] if choosing else ""
+
+
+def without_mark(source: str) -> str:
+    """A source without its `query_mark`."""
+    return source.partition("#")[0] if is_web(source) else source

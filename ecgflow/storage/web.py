@@ -3,10 +3,12 @@
 import re
 import tempfile
 import threading
+import time
 from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
+from email.utils import mktime_tz, parsedate_tz
 from http import HTTPStatus
 from typing import IO, Any, TypeVar
 from urllib.parse import urlsplit
@@ -17,11 +19,11 @@ from fsspec.implementations.http import HTTPFileSystem
 
 from ecgflow.errors import StorageError
 from ecgflow.storage import urls
-from ecgflow.storage.backend import BY_DATE, FileInfo, Listing, check_unchanged
+from ecgflow.storage.backend import BY_DATE, ChangedError, FileInfo, Listing, check_unchanged
 from ecgflow.storage.local import stops_the_job
 from ecgflow.storage.ranges import Reply, range_header, read_range
 from ecgflow.storage.remote import RemoteStore
-from ecgflow.storage.retries import describe
+from ecgflow.storage.retries import PASSING_STATUS, BusyError, describe
 from ecgflow.storage.web_folders import Page, has_extension, walk_web
 
 T = TypeVar("T")
@@ -32,7 +34,8 @@ _PAGE_BYTES = 64 << 20
 _DOWNLOADS_KEPT = 16
 _DOWNLOAD_IN_MEMORY_BYTES = 1 << 20
 _SMALL_FILE_BYTES = 32 << 10
-_PASSING_STATUS = {408, 425, 429, 500, 502, 503, 504}
+_REPLICAS_TRIED = 12
+_LISTED_AGENTS = "PhysioNet and others accept a login only from listed user agents, such as wget"
 _ERROR_OF_STATUS = {
     401: PermissionError,
     403: PermissionError,
@@ -85,7 +88,12 @@ class WebStore(RemoteStore):
                         self._keep(listed, found)
             return found.part(first, stop) if isinstance(found, _Download) else found
 
-        return read_range(get, start, stop, listed)
+        # Behind one address may be replicas, each with versions of its own. If the file is unchanged, the
+        # replica that listed it answers again.
+        for _ in range(_REPLICAS_TRIED):
+            with suppress(ChangedError):
+                return read_range(get, start, stop, listed)
+        raise ChangedError
 
     def info(self, url: str) -> FileInfo | None:
         try:
@@ -147,10 +155,12 @@ class WebStore(RemoteStore):
             address, headers = self._fs.encode_url(_address(url)), {"Accept-Encoding": "identity", **headers}
             async with session.request(method, address, headers=headers, allow_redirects=True) as reply:
                 if reply.status >= 300 and reply.status != HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
-                    kind = ConnectionError if reply.status in _PASSING_STATUS else OSError
-                    answer = f"the server answers {reply.status} {reply.reason or ''}"
-                    raise _ERROR_OF_STATUS.get(reply.status, kind)(answer)
-                return await use(reply)
+                    raise _refusal(reply)
+                try:
+                    return await use(reply)
+                except ChangedError:
+                    reply.close()  # a connection that is kept would lead to the same replica again
+                    raise
         # These are raised without their causes, whose messages may quote a token.
         except (aiohttp.ClientSSLError, aiohttp.TooManyRedirects, ValueError) as error:
             raise OSError(describe(error)) from None
@@ -178,6 +188,29 @@ def _address(url: str) -> str:
     )
 
 
+def _refusal(reply: Any) -> OSError:
+    answer = f"the server answers {reply.status} {reply.reason or ''}".rstrip()
+    if reply.status not in PASSING_STATUS:
+        kind = _ERROR_OF_STATUS.get(reply.status, OSError)
+        had_login = kind is PermissionError and "Authorization" in reply.request_info.headers
+        return kind(f"{answer}; {_LISTED_AGENTS}: download with that first" if had_login else answer)
+    when = reply.headers.get("Retry-After", "").strip()
+    wait_s = int(when) if when.isdecimal() else max(_time_s(when) - _now_s(reply), 0.0)
+    if wait_s:
+        return BusyError(f"{answer}, and asks to wait for {wait_s:.0f} s", wait_s)
+    return BusyError(answer) if reply.status == HTTPStatus.TOO_MANY_REQUESTS else ConnectionError(answer)
+
+
+def _time_s(date: str) -> float:
+    """An HTTP date in seconds since 1970; 0 if it is none."""
+    parsed = parsedate_tz(date)
+    return mktime_tz(parsed) if parsed else 0.0
+
+
+def _now_s(reply: Any) -> float:
+    return _time_s(reply.headers.get("Date", "")) or time.time()
+
+
 def _versions(reply: Any) -> tuple[str, ...]:
     tag, date = reply.headers.get("ETag"), reply.headers.get("Last-Modified")
     return tuple(filter(None, (tag, date and BY_DATE + date)))
@@ -194,7 +227,10 @@ async def _file_info(reply: Any, url: str) -> FileInfo | None:
         raise OSError("the server does not tell its size")
     elif (size := reply.content_length) is None:
         size = sum([len(part) async for part in reply.content.iter_any()])
-    return FileInfo(url, size, next(iter(_versions(reply)), ""))
+    # A date has whole seconds, so it names one version only once its second is over (RFC 9110, 8.8.2.2).
+    date = reply.headers.get("Last-Modified", "")
+    is_past = 0 < _time_s(date) <= _now_s(reply) - 1
+    return FileInfo(url, size, next(iter(_versions(reply)), ""), date=BY_DATE + date if is_past else "")
 
 
 async def _body(reply: Any, url: str, listed: FileInfo | None) -> Reply | _Download | None:
@@ -206,9 +242,10 @@ async def _body(reply: Any, url: str, listed: FileInfo | None) -> Reply | _Downl
     versions = _versions(reply)
     if listed and not listed.version.startswith(BY_DATE) and "ETag" not in reply.headers:
         versions = ()  # a date cannot be compared with an ETag
+    check_unchanged(listed, None, *versions)
     if reply.status == HTTPStatus.PARTIAL_CONTENT or "Content-Range" in reply.headers:
         return Reply.of_range(reply.headers.get("Content-Range", ""), await reply.read(), versions)
-    check_unchanged(listed, reply.content_length, *versions)
+    check_unchanged(listed, reply.content_length)
     download = _Download(tempfile.SpooledTemporaryFile(_DOWNLOAD_IN_MEMORY_BYTES), 0, versions)  # noqa: SIM115
     async for part in reply.content.iter_any():
         download.size += download.file.write(part)

@@ -23,6 +23,7 @@ from ecgflow.trends.windows import WINDOW_S, Windows, beat_intervals, summarise_
 
 HORIZONTAL_UV_PER_S = 500.0  # half of the 1 mV/s that exercise testing calls rapidly up-sloping
 _ACTIVITY = pa.schema({"kind": pa.string(), "start": pa.int64(), "stop": pa.int64()})
+_GAP = "gap"  # the kind, in `activity`, of a `Span.gap_after`
 _ST_MEASURES = [field.name for field in ST if field.type == pa.float32()]
 _ST_SHAPES = ("downsloping", "horizontal", "upsloping", None)
 
@@ -32,7 +33,7 @@ class BlockSummary:
     """What the steps for a whole record need of one block, or of several in a row: about 70 kB a block.
 
     Attributes:
-        windows: A row for each lead of each 10 s window in turn.
+        windows: A row for each lead of each 10 s window in turn, but for those of `gaps_in(activity)`.
         beats: Each beat's `sample`, `label` as a `Label`, `rr_ms`, and its `Beats.rhythm_evidence`. If a
             usual beat is known, also `other_conduction` and `usual_likeness` (NaN for an unusable beat).
         activity: The `kind`, `start` and `stop` of each `Activity`, in samples of the record.
@@ -81,6 +82,11 @@ class BlockRows:
         parts = (self.windows, self.rhythm, self.activity, self.averaged_beats)
         windows, beats, activity, averaged_beats = map(copied, parts)
         return BlockSummary(windows, beats, activity, averaged_beats, (checksum_residues,))
+
+
+def gaps_in(activity: pa.Table) -> list[tuple[int, int]]:
+    """The start and stop of each `Span.gap_after` in a table of activity."""
+    return [(row["start"], row["stop"]) for row in activity.to_pylist() if row["kind"] == _GAP]
 
 
 @single_threaded
@@ -222,5 +228,8 @@ def _activity_rows(span: Span, beats: Beats) -> pa.Table:
             "stop": min(activity.stop + span.read_start, span.stop),
         }
         for activity in beats.activity
+    ]
+    rows += [
+        {"kind": kind, "start": span.stop, "stop": span.stop + span.gap_after} for kind in ("no_ecg", _GAP)
     ]
     return pa.Table.from_pylist([row for row in rows if row["start"] < row["stop"]], _ACTIVITY)

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 METHODS_VERSION = 2
 """Goes up with every release whose methods give other results."""
 
@@ -47,6 +47,7 @@ RECORDS = _schema(
     st_burden_s_per_day=_SECONDS,
     af_burden_s=_SECONDS,
     longest_pause_s=_SECONDS,
+    duplicate_of=_TEXT,
 )
 
 BEATS = _schema(

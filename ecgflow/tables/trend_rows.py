@@ -1,5 +1,7 @@
 """The rows of `trend`."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 
@@ -7,7 +9,7 @@ from ecgflow.features.beat_shape import N_LEGENDRE_TERMS, legendre_terms, qrs_sl
 from ecgflow.features.mean_beats import MeanBeats, mean_beats
 from ecgflow.features.medians import window_medians
 from ecgflow.model.arrays import Doubles, Indices
-from ecgflow.model.beats import Beats
+from ecgflow.model.beats import Beats, Quality
 from ecgflow.model.block import Block
 from ecgflow.model.features import NOT_FOUND, Features
 from ecgflow.model.record import Record, Span
@@ -17,6 +19,7 @@ from ecgflow.tables.schemas import TREND
 from ecgflow.trends.windows import FEWEST_BEATS, WINDOW_S
 
 _PER_BEAT = ("st_j_uv", "st_slope_uv_per_s", "t_amplitude_uv", "r_amplitude_uv", "s_amplitude_uv")
+_IN_A_GAP = {"quality": (np.uint8, Quality.MISSING), "n_usable": (np.int32, 0)}
 _WINDOWS_AN_AVERAGE = round(AVERAGE_S / WINDOW_S)
 
 
@@ -70,15 +73,20 @@ def _average_numbers(span: Span, n_windows: int) -> Indices:
     return np.arange((first + 1) // _WINDOWS_AN_AVERAGE, (stop + 1) // _WINDOWS_AN_AVERAGE + 1)
 
 
-def trend_rows(record: Record, windows: pa.Table) -> pa.Table:
-    """A record's `trend`, from `BlockSummary.windows`. `find_episodes` adds the reference and deviation."""
+def trend_rows(record: Record, windows: pa.Table, gaps: Sequence[tuple[int, int]] = ()) -> pa.Table:
+    """A record's `trend`, from `BlockSummary.windows`. `find_episodes` adds the reference and deviation.
+
+    `gaps` are the ranges of samples that `windows` leaves out. Their rows have the quality `missing`.
+    """
     n_leads = len(record.leads)
-    n = windows.num_rows // n_leads
-    columns = {
-        name: windows[name].to_numpy().reshape(n, n_leads).T
-        for name in TREND.names
-        if name in windows.schema.names
-    }
-    columns["quality"] = spelt(QUALITY_NAMES, columns["quality"])
+    edges = np.rint(np.reshape(gaps, (-1, 2)) / (WINDOW_S * record.fs_hz)).astype(np.int64)
+    n = windows.num_rows // n_leads + int(np.diff(edges).sum())
+    is_read = np.searchsorted(edges.ravel(), np.arange(n), "right") % 2 == 0
+    columns: dict[str, np.ndarray | pa.Array] = {}
+    for name in set(TREND.names) & set(windows.schema.names):
+        kind, in_gap = _IN_A_GAP.get(name, (np.float32, np.nan))
+        values = np.full((n_leads, n), in_gap, kind)
+        values[:, is_read] = windows[name].to_numpy().reshape(-1, n_leads).T
+        columns[name] = spelt(QUALITY_NAMES, values) if name == "quality" else values
     time_s = np.tile((np.arange(n) + 0.5) * WINDOW_S, n_leads)
     return build_table(TREND, **lead_after_lead(record, n), time_s=time_s, **columns)

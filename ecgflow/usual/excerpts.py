@@ -1,10 +1,10 @@
 """Learning the usual beats of a record from short excerpts spread over it."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
+from ecgflow.archive.content import count_excerpts, excerpt_start
 from ecgflow.detection.stage import detect_beats, without_artefacts
 from ecgflow.model.arrays import Signal
 from ecgflow.model.beats import Beats
@@ -14,8 +14,6 @@ from ecgflow.storage.overlap import ahead
 from ecgflow.usual.shapes import EXCERPT_S, MeanBeat, mean_beats, usual_shapes
 
 _SHORTEST_S = 30.0  # a record up to this long is one block, whatever the configuration
-_FEWEST, _MOST = 16, 96
-_A_DAY = 24  # each excerpt costs a request
 _LATER_ROUNDS = (0.0, 0.25, 0.75, 0.125, 0.375, 0.625, 0.875)  # where they look in each part of the record
 
 
@@ -30,11 +28,11 @@ def learn_usual_beats(
     if record.duration_s <= _SHORTEST_S:
         return None
     length = round(EXCERPT_S * record.fs_hz)
-    n_parts = _count(record.duration_s)
+    n_parts = count_excerpts(record.duration_s)
     found: dict[int, tuple[Signal, MeanBeat]] = {}
     for place in (0.5, *_LATER_ROUNDS):
         parts = [part for part in range(n_parts) if part not in found]
-        starts = [_start(record.n_samples, length, n_parts, part, place) for part in parts]
+        starts = [excerpt_start(record.n_samples, length, n_parts, part, place) for part in parts]
         excerpts = ahead(lambda start: record.samples.read(start, start + length), starts)
         for part, signal_uv in zip(parts, excerpts, strict=True):
             on_excerpt(signal_uv)
@@ -61,15 +59,6 @@ def _mean_beat(signal_uv: Signal, fs_hz: float, usual: UsualBeats | None) -> Mea
 def usual_beats_of(signal_uv: Signal, fs_hz: float, beats: Beats) -> UsualBeats | None:
     """The same for a signal in memory, without gaps, whose beats are known."""
     n, length = signal_uv.shape[1], round(EXCERPT_S * fs_hz)
-    n_parts = _count(n / fs_hz)
-    starts = [_start(n, length, n_parts, part, 0.5) for part in range(n_parts)]
+    n_parts = count_excerpts(n / fs_hz)
+    starts = [excerpt_start(n, length, n_parts, part) for part in range(n_parts)]
     return usual_shapes(mean_beats(signal_uv, fs_hz, beats, starts))
-
-
-def _count(duration_s: float) -> int:
-    wanted = min(max(round(_A_DAY * duration_s / 86_400), _FEWEST), _MOST)
-    return max(min(wanted, math.floor(duration_s / EXCERPT_S)), 1)
-
-
-def _start(n_samples: int, length: int, n_parts: int, part: int, place: float) -> int:
-    return max(math.floor(part * n_samples / n_parts + place * (n_samples / n_parts - length)), 0)

@@ -14,12 +14,14 @@ from ecgflow.config.names import unknown_name
 from ecgflow.errors import EcgflowError, UsageError
 from ecgflow.pipelines import process
 from ecgflow.pipelines.cli.parser import Parser
+from ecgflow.pipelines.cli.terminal import complain
 from ecgflow.version import __version__
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
 COMMANDS = {
     "run": "turn an archive of recordings into Parquet tables",
     "episodes": "find a run's episodes again under other rules, without the archive",
+    "forget": "remove records from a run's tables, for good",
     "demo": "simulate a small archive with known episodes, run it, show what was found",
     "report": "write an HTML report of a run's tables",
     "config": "print the full configuration, with its units",
@@ -52,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (EcgflowError, OSError) as error:
         if debug:
             raise
-        print(f"ecgflow: {error}", file=sys.stderr)
+        complain(f"ecgflow: {error}")
         return WRONG_USAGE if isinstance(error, UsageError) else BROKEN
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ecgflow.pipelines.cli import options
 from ecgflow.pipelines.cli.report import print_report
 from ecgflow.pipelines.cli.run import run_and_report
+from ecgflow.pipelines.cli.terminal import say
 from ecgflow.pipelines.cli.text_table import print_table
 from ecgflow.storage.urls import join, normalise
 
@@ -35,14 +36,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ecgflow.output.reader import open_tables
     from ecgflow.pipelines.job import Job
-    from ecgflow.report.write import write_report
+    from ecgflow.report.write import check_report_folder, write_report
     from ecgflow.simulator.archive import write_archive
 
     runner, out = options.runner_from(args), normalise(args.out)
     archive = join(out, "archive")
-    print(f"Simulating {_N_RECORDS} Holter recordings of {_HOURS:g} hours in {archive}", flush=True)
+    job = Job((archive,), out)
+    job.plan([], dry_run=True)  # refuses a folder that is in use, before anything is written
+    check_report_folder(job.workspace.folder)
+    say(f"Simulating {_N_RECORDS} Holter recordings of {_HOURS:g} hours in {archive}")
     records = dict(write_archive(archive, _N_RECORDS, _HOURS))
-    status = run_and_report(Job((archive,), out), runner)
+    status = run_and_report(job, runner)
     _print_comparison(records, open_tables(out))
     print_report(write_report(out))
     return status
@@ -64,7 +68,7 @@ def _print_comparison(records: dict[str, SimulatedRecord], tables: Tables) -> No
     assert total.beats and total.episodes
     qrs, score = total.beats.qrs, total.episodes
     print(f"\nBeats: {qrs.tp:,} of {qrs.tp + qrs.fn:,} found, {qrs.fp:,} false.")
-    print(
+    say(
         f"Episodes other than axis shifts: {score.n_found} of {score.n_labelled} found "
         f"({score.n_large_found} of the {score.n_large} of 150 µV or more), "
         f"{score.n_detected - score.n_matching} false."

@@ -1,12 +1,12 @@
 """Score the tables of a finished `ecgflow run` against the WFDB labels of its records."""
 
 import argparse
-import sys
 
 from ecgflow.errors import UsageError
 from ecgflow.pipelines.cli import options
 from ecgflow.pipelines.cli.evaluate_display import print_scores
 from ecgflow.pipelines.cli.run import SOME_FAILED
+from ecgflow.pipelines.cli.terminal import complain, say
 from ecgflow.storage.urls import join, normalise
 
 
@@ -52,9 +52,10 @@ def run(args: argparse.Namespace) -> int:
         place = f"in {files.folder}" if files.folder else "beside its source"
         raise UsageError(f"No record of {out} has labels {place}. See --labels and --annotator.")
     print_scores(tables)
-    print(f"\nScores are in {folder}.")
+    print()
+    say(f"Scores are in {folder}.")
     if len(unscored) > len(errors):
-        print(f"Records without labels, left out: {len(unscored) - len(errors)}.")
+        say(f"Records without labels, left out: {len(unscored) - len(errors)}.")
     for row in errors:
-        print(f"Not scored, and not in the totals: {row['record_id']!r}. {row['error']}", file=sys.stderr)
+        complain(f"Not scored, and not in the totals: {row['record_id']!r}. {row['error']}")
     return SOME_FAILED if errors else 0

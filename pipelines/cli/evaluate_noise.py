@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import argparse
 import math
-import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ecgflow.config.names import unknown_name
 from ecgflow.errors import RecordError, UsageError
 from ecgflow.pipelines.cli import options
+from ecgflow.pipelines.cli.terminal import complain, say
 from ecgflow.pipelines.cli.text_table import print_table
 from ecgflow.storage.urls import join, normalise
 
@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> int:
         raise UsageError("Two of the records have the same id: tell them apart with --root.")
     trials = plan_trials(sources, noises, snrs_db, args.seeds)
     runner = options.runner_from(args)
-    print(f"Running {len(chains)} methods on {len(trials)} trials of {len(sources)} records.", flush=True)
+    say(f"Running {len(chains)} methods on {len(trials)} trials of {len(sources)} records.")
     test = StressTest(
         trials=trials,
         chains=chains,
@@ -75,6 +75,7 @@ def run(args: argparse.Namespace) -> int:
         duration_s=args.seconds,
         storage=storage,
     )
+    _check_folder(output, test.output_storage)
     table = test.run(runner)
 
     methods, kinds = list(chains), [noise.kind for noise in noises]
@@ -82,10 +83,11 @@ def run(args: argparse.Namespace) -> int:
     for measure in _PRINTED:
         for snr_db in snrs_db:
             _print_means(table, measure, snr_db, methods, kinds)
-    print(f"\nThe table and the plots are in {output}.")
+    print()
+    say(f"The table and the plots are in {output}.")
     failed = table.filter(table["error"].is_valid()).to_pylist()
     for row in failed:
-        print(f"Not tested: {row['record_id']!r}. {row['error']}", file=sys.stderr)
+        complain(f"Not tested: {row['record_id']!r}. {row['error']}")
     return _SOME_FAILED if failed else 0
 
 
@@ -111,6 +113,18 @@ def _noises(args: argparse.Namespace, storage: Storage) -> list[Noise]:
     except RecordError as error:
         raise UsageError(f"--nstdb: {error}") from error
     return noises
+
+
+def _check_folder(output: str, storage: Storage) -> None:
+    """Refuse to write over a user's files. The table is written first, so plots without one are theirs."""
+    from ecgflow.evaluation.stress_plots import PLOTTED
+    from ecgflow.evaluation.stress_table import SCHEMA, TABLE_FILE
+    from ecgflow.evaluation.table_files import holds_table
+    from ecgflow.output.ownership import refuse
+
+    if not holds_table(join(output, TABLE_FILE), SCHEMA, storage):
+        names = [TABLE_FILE, *(f"{measure}.png" for measure in PLOTTED)]
+        refuse(filter(storage.exists, (join(output, name) for name in names)))
 
 
 def _write_plots(

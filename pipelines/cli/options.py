@@ -90,7 +90,9 @@ def add_runner_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags that `runner_from` reads."""
     group = parser.add_argument_group("runner", "Beam's own options pass through.")
     group.add_argument("--runner", default="local", help="local (the default), dask, or a Beam runner's name")
-    group.add_argument("--workers", type=_count, metavar="N", help="how many at once (default: every core)")
+    group.add_argument(
+        "--workers", type=_count, metavar="N", help="how many at once (default: every core, if memory allows)"
+    )
     parser.set_defaults(beam_args=())
 
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import argparse
-import sys
 from typing import TYPE_CHECKING
 
 from ecgflow.pipelines.cli import options
+from ecgflow.pipelines.cli.terminal import complain, say
 
 if TYPE_CHECKING:
     from ecgflow.report.write import Report
@@ -43,5 +43,5 @@ def print_report(report: Report) -> None:
     """Say where the report is, and warn of sources that were out of reach."""
     if errors := report.source_errors:
         count = f"{len(errors):,} of {report.n_pages:,}"
-        print(f"Pages without ECG strips: {count}. The first cause: {errors[0]}", file=sys.stderr)
-    print(f"The report is {report.index_url}")
+        complain(f"Pages without ECG strips: {count}. The first cause: {errors[0]}")
+    say(f"The report is {report.index_url}")

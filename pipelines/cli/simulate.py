@@ -3,6 +3,7 @@
 import argparse
 
 from ecgflow.pipelines.cli import options
+from ecgflow.pipelines.cli.terminal import say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +38,6 @@ def run(args: argparse.Namespace) -> int:
     for name, record in written:
         n_shifts = sum(episode.is_axis_shift for episode in record.episodes)
         episodes = f"ST episodes {len(record.episodes) - n_shifts}, axis shifts {n_shifts}"
-        print(f"{name}: beats {len(record.sample):,}, {episodes}", flush=True)
-    print(f"The archive is in {normalise(args.out)}")
+        say(f"{name}: beats {len(record.sample):,}, {episodes}")
+    say(f"The archive is in {normalise(args.out)}")
     return 0

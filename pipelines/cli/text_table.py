@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+from ecgflow.errors import visible
+
 
 def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], n_text: int = 1) -> None:
     """The first `n_text` columns are set left, and the others right."""
-    lines = [[_visible(cell) for cell in row] for row in (header, *rows)]
+    lines = [[visible(cell) for cell in row] for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * width for width in widths])
     print(f"\n{title}")
@@ -14,8 +16,3 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]
             cell.ljust(widths[i]) if i < n_text else cell.rjust(widths[i]) for i, cell in enumerate(line)
         )
         print("  ".join(cells).rstrip())
-
-
-def _visible(text: str) -> str:
-    """A file's name may hold a line break or a terminal's escape code."""
-    return "".join(letter if letter.isprintable() else "?" for letter in text)

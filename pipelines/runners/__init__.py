@@ -6,18 +6,16 @@ import argparse
 import importlib
 import importlib.util
 import logging
-import math
-import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
 from ecgflow import errors
 from ecgflow.config.names import unknown_name
 from ecgflow.errors import EcgflowError, UsageError
+from ecgflow.pipelines.runners.machine import default_workers
 
 if TYPE_CHECKING:
     import apache_beam as beam
@@ -30,7 +28,6 @@ if TYPE_CHECKING:
 
 # A runner hands back a worker's exception as text, with the step's name at its end.
 _OWN_ERROR = re.compile(r"ecgflow\.errors\.(\w+): (.*?)(?: \[while running .*)?$", re.MULTILINE)
-_CPU_LIMIT = Path("/sys/fs/cgroup/cpu.max")
 _MOST_PRISM_BUNDLES = 8  # Prism runs no more at once
 # The Java job servers of Flink and Spark declare these, so Beam's Python side does not know them.
 _JOB_SERVER_OPTIONS = (
@@ -216,7 +213,7 @@ def choose_runner(name: str = "local", workers: int | None = None, beam_args: Se
     Args:
         name: `local`, `dask` or a Beam runner's name, in any case and with or without `Runner`; or the path
             of a Beam runner's class.
-        workers: How many work at once; by default one for each core.
+        workers: How many work at once; by default one for each core, as far as memory allows.
         beam_args: Beam's own options, as words of a command line.
     """
     known, kind = _find(name)
@@ -227,7 +224,7 @@ def choose_runner(name: str = "local", workers: int | None = None, beam_args: Se
         raise UsageError(f"the --dask_ options need --runner dask, not {known}")
     if beam_args:
         _check(beam_args)
-    return kind(known, workers or _usable_cores(), tuple(beam_args))
+    return kind(known, workers or default_workers(), tuple(beam_args))
 
 
 def with_s3_flags(storage: Storage, beam_args: Sequence[str]) -> Storage:
@@ -282,12 +279,3 @@ def _check(beam_args: Sequence[str]) -> None:
 
 def _has_extra(extra: str) -> bool:
     return importlib.util.find_spec(_MODULE_OF_EXTRA[extra]) is not None
-
-
-def _usable_cores() -> int:
-    """The cores that this process may run on, or fewer if its container has a CPU limit."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):  # no such file, or "max"
-        quota, period = map(int, _CPU_LIMIT.read_text().split())
-        return min(cores, math.ceil(quota / period))
-    return cores

@@ -4,6 +4,7 @@ import itertools
 import os
 import shutil
 import zipfile
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -197,3 +198,47 @@ def test_a_secret_in_the_address_is_used_and_never_shown(site, behaviour, spelli
 def test_a_web_server_cannot_be_written(site):
     with serve_web(site) as server, pytest.raises(StorageError, match="can only be read"):
         storage.put(f"{server.url}/a", b"1")
+
+
+@pytest.mark.parametrize("replicas", ["same date", "other dates"])
+def test_replicas_with_other_etags_are_one_file(site, replicas):
+    for file in site.rglob("*"):
+        os.utime(file, (1e9, 1e9))
+    numbers = itertools.count()
+    with serve_web(site) as server:
+        if replicas == "same date":
+            server.replica = lambda: (f"-{next(numbers)}", 0)
+        else:
+            server.replica = lambda: (f"-{(number := next(numbers) % 3)}", number)
+        assert_array_equal(whole(open_path(f"{server.url}/db/1.0.0/100")), 5.0 * COUNTS)
+
+
+@pytest.mark.parametrize("when", ["40", "in 40 s, as a date"])
+def test_retry_after_is_obeyed_even_at_the_first_request(site, monkeypatch, when):
+    slept = []
+    monkeypatch.setattr(retries, "time", SimpleNamespace(sleep=slept.append, monotonic=lambda: sum(slept)))
+    now = "Thu, 01 Jan 2026 00:00:{:02} GMT".format
+    headers = {"Retry-After": when if when.isdigit() else now(40), "Date": now(0)}
+    with serve_web(site) as server:
+        server.plan = lambda method, path: (429, headers) if sum(slept) < 400 else None
+        assert_reads(match_records([f"{server.url}/db/1.0.0"], storage))
+    assert len(slept) == 10 and min(slept) >= 40
+
+
+def test_a_server_that_asks_for_too_long_a_wait_stops_the_job_at_once(site):
+    with serve_web(site) as server, pytest.raises(StorageError, match="asks to wait for 86400 s"):
+        server.plan = lambda method, path: (429, {"Retry-After": 86400})
+        match_records([f"{server.url}/db/1.0.0"], storage)
+
+
+def test_a_refused_login_names_the_user_agent(site):
+    with serve_web(site) as server, pytest.raises(StorageError, match=r"PhysioNet .* listed user agents"):
+        server.plan = lambda method, path: 403
+        match_records([server.url.replace("//", "//me:hunter2@") + "/db/1.0.0"], storage)
+
+
+def test_a_bare_token_is_a_query(site):
+    with serve_web(site, query="hunter2hunter2") as server:
+        record = open_path(f"{server.url}/db/1.0.0/100.hea?hunter2hunter2")
+        assert_array_equal(whole(record), 5.0 * COUNTS)
+    assert "hunter2" not in record.source + record.record_id

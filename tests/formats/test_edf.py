@@ -163,3 +163,16 @@ def test_a_file_of_annotations_alone_has_no_ecg(path):
     edfio.Edf([], annotations=[edfio.EdfAnnotation(0, 30, "Sleep stage W")]).write(path)
     with pytest.raises(RecordError, match="no ECG signal"):
         open_path(path)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "is_read"), [(0, 65535, False), (-32768, 32768, True), (0, 4095, True)]
+)
+def test_a_digital_range_that_signed_samples_cannot_fill_is_refused(path, low, high, is_read):
+    write_with_edfio(path, [edf_signal(COUNTS[0], 250, "ECG")])
+    patch(path, 256 + 120, f"{low:<8}{high:<8}".encode())
+    if is_read:
+        assert len(open_path(path).leads) == 1
+    else:
+        with pytest.raises(RecordError, match="digital maximum of 65535"):
+            open_path(path)

@@ -9,6 +9,7 @@ from ecgflow.config.config import Config
 from ecgflow.errors import UsageError
 from ecgflow.output import redetect
 from ecgflow.output.reader import stored_config
+from ecgflow.output.rewrite import NewFiles
 from ecgflow.pipelines.cli import main
 from ecgflow.pipelines.episodes import redetect_episodes
 from ecgflow.pipelines.runners import Runner
@@ -116,7 +117,7 @@ def test_no_other_results_are_written_over(made, out, new):
 def test_a_kill_after_any_write_resumes(made, new, monkeypatch):
     kills = snapshots_of(lambda: redetect_episodes(made / "out", new, NEW), new, monkeypatch)
     skipped = set()
-    for killed in kills[::3] + kills[-2:]:
+    for killed in kills[::2] + kills[-2:]:
         assert_sound(killed, new)
         skipped.add(redetect_episodes(made / "out", killed, NEW).n_skipped)
         assert_same_tables(killed, new)
@@ -127,9 +128,9 @@ def test_it_follows_out_even_while_a_run_writes_there(made, out, new, tmp_path, 
     redetect_episodes(out, new, NEW)
     record = write_record(tmp_path / "more/c", seed=3, duration_s=40)
     run(record, out, OLD)
-    copy, changes = redetect._copy, [lambda: run(write_record(record, seed=4, duration_s=70), out, OLD)]
+    copy, changes = NewFiles.copy, [lambda: run(write_record(record, seed=4, duration_s=70), out, OLD)]
     monkeypatch.setattr(redetect, "ahead", map)
-    monkeypatch.setattr(redetect, "_copy", lambda *arguments: (copy(*arguments), changes and changes.pop()()))
+    monkeypatch.setattr(NewFiles, "copy", lambda *arguments: (copy(*arguments), changes and changes.pop()()))
     summary = redetect_episodes(out, new, NEW)
     assert (summary.n_done, summary.n_skipped) == (1, 3)
     for table in ("beats", "st", "averaged_beats"):

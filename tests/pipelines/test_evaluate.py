@@ -11,6 +11,7 @@ from ecgflow.simulator.archive import write_record
 from ecgflow.simulator.holter import simulate
 from ecgflow.simulator.scenario import Rhythm, RhythmEvent, Scenario, StEvent
 from support.jobs import run
+from support.recordings import write_with_edflib
 
 SCENARIOS = {
     "ill": Scenario(
@@ -93,3 +94,15 @@ def test_no_labels_or_no_tables_is_wrong_usage(finished, tmp_path, capsys):
     assert "has labels beside its source" in capsys.readouterr().err
     assert main(["evaluate", str(finished / "archive")]) == 2
     assert "ecgflow run" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["r.edf.atr", "r.atr"])
+def test_an_edf_record_has_wfdbs_names_for_its_annotations(finished, tmp_path, capsys, name):
+    counts = np.rint(1000 * wfdb.rdrecord(finished / "archive/site/steady").p_signal.T / 5).astype(np.int64)
+    write_with_edflib(tmp_path / "r.edf", counts, 360)
+    shutil.copy(finished / "archive/site/steady.atr", tmp_path / name)
+    assert main(["run", str(tmp_path / "r.edf"), "-o", str(tmp_path / "out"), "--save-annotations"]) == 0
+    assert main(["evaluate", str(tmp_path / "out")]) == 0
+    (found,) = rows(tmp_path / "out/evaluation/beats", "sensitivity", "record_id = 'r' and beat_type = 'qrs'")
+    assert found[0] > 0.95
+    assert sorted(file.name for file in tmp_path.glob("out/annotations/*")) == ["r.ecgflow", "r.edf.ecgflow"]

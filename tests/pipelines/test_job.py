@@ -89,7 +89,7 @@ def test_files_say_what_made_them(archive, out):
         assert file.schema_arrow == SCHEMAS[path.parent.name]
         assert file.metadata.row_group(0).column(0).compression == "ZSTD"
         assert (metadata[b"ecgflow.format_version"], metadata[b"ecgflow.version"].decode()) == (
-            b"2",
+            b"3",
             __version__,
         )
         assert json.loads(metadata[b"ecgflow.config"])["block_s"] == 60

@@ -15,7 +15,7 @@ from ecgflow.errors import StorageError
 from ecgflow.methods import SplineBaseline
 from ecgflow.output import index
 from ecgflow.pipelines import runners
-from ecgflow.pipelines.runners import LocalRunner, local, processes, schedule, worker
+from ecgflow.pipelines.runners import LocalRunner, local, machine, processes, schedule, worker
 from support.jobs import SHORT_BLOCKS, assert_same_tables, made_up_source, run, write_archive, write_record
 
 N_PROCESSES = 3
@@ -169,12 +169,30 @@ def test_processes_are_started_where_they_pay(workers, megabytes, url, expected)
     assert local._count_processes(sources, "/out", LocalRunner("local", workers)) == expected
 
 
-def test_a_containers_cpu_limit_sets_the_default_number_of_workers(tmp_path, monkeypatch):
-    monkeypatch.setattr(runners, "_CPU_LIMIT", limit := tmp_path / "cpu.max")
+@pytest.mark.parametrize(
+    ("groups", "files", "expected"),
+    [
+        ("0::/", {"cpu.max": "max 100000", "memory.max": "max"}, 64),
+        ("0::/", {"cpu.max": "250000 100000"}, 3),
+        ("0::/", {"memory.max": 2 << 30}, 3),
+        ("0::/", {"memory.max": 1 << 20}, 1),
+        ("0::/slurm/job/step", {"slurm/job/memory.max": 4 << 30, "slurm/job/step/memory.max": "max"}, 7),
+        ("3:cpu,cpuacct:/pod/x", {"cpu/cpu.cfs_quota_us": 400000, "cpu/cpu.cfs_period_us": 100000}, 4),
+        ("3:cpu,cpuacct:/", {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100000}, 64),
+        ("4:memory:/pod/x\n0::/", {"memory/memory.limit_in_bytes": 2 << 30}, 3),
+    ],
+)
+def test_a_containers_limits_set_the_default_number_of_workers(
+    tmp_path, monkeypatch, groups, files, expected
+):
+    for name, text in {"own": groups, **files}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(machine, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(machine, "_OWN_CGROUPS", tmp_path / "own")
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-    for text, expected in {"max 100000": 64, "250000 100000": 3}.items():
-        limit.write_text(text)
-        assert runners.choose_runner().workers == expected
+    monkeypatch.setattr(os, "sysconf", lambda _: 1 << 20)
+    assert runners.choose_runner().workers == expected
 
 
 def test_a_library_that_needs_a_skipped_import_still_loads():

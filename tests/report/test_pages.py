@@ -17,7 +17,7 @@ from ecgflow.report.record_page import record_page
 from ecgflow.report.write import write_report
 from ecgflow.tables.columns import rows_table, with_columns
 from ecgflow.tables.schemas import EMPTY, RECORDS, RHYTHMS
-from support.format_1 import unpack
+from support.released import unpack
 
 
 def open_index(page, folder):

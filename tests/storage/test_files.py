@@ -3,7 +3,6 @@ import os
 import pickle
 import time
 import uuid
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -55,16 +54,27 @@ def test_list_and_delete(folder):
     assert names(folder) == ["ab/z", "b"]
 
 
-def test_create_keeps_the_first_file(folder):
-    assert [storage.create(f"{folder}/lock", data) for data in (b"first", b"second")] == [True, False]
-    assert storage.read(f"{folder}/lock") == b"first"
-    assert names(folder) == ["lock"]
+def test_a_move_needs_its_source_to_be_there_still(folder):
+    for name in ("first", "second"):
+        storage.put(f"{folder}/staged/{name}", name.encode())
+    first, second = storage.list(f"{folder}/staged")
+    assert storage.move(first, f"{folder}/new/file", None)
+    storage.delete([first.url, second.url])
+    assert not storage.move(second, f"{folder}/new/file", storage.info(f"{folder}/new/file"))
+    assert storage.read(f"{folder}/new/file") == b"first"
+    assert names(folder) == ["new/file"]
 
 
-def test_one_of_many_racing_creators_wins(tmp_path):
-    with ThreadPoolExecutor(8) as pool:
-        won = list(pool.map(lambda i: storage.create(tmp_path / "lock", bytes([i])), range(32)))
-    assert [i for i, has_won in enumerate(won) if has_won] == list((tmp_path / "lock").read_bytes())
+def test_a_move_to_another_disk_copies(tmp_path, monkeypatch):
+    def replace(source, target):
+        if source.parent != target.parent:
+            raise OSError(errno.EXDEV, os.strerror(errno.EXDEV))
+        return os.rename(source, target)  # noqa: PTH104
+
+    storage.put(tmp_path / "staged", b"data")
+    monkeypatch.setattr(type(tmp_path), "replace", replace)
+    assert storage.move(storage.info(tmp_path / "staged"), tmp_path / "disk/file", None)
+    assert (tmp_path / "disk/file").read_bytes() == b"data"
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(folder):

@@ -66,7 +66,6 @@ def test_object_lock_and_old_servers_get_their_content_md5(proxy, bucket, monkey
         else None
     )
     storage.put(f"{bucket}/c", b"1")
-    assert storage.create(f"{bucket}/d", b"1")
     storage.put_parts(f"{bucket}/e", [DATA])
     storage.delete_tree(bucket)
     assert storage.list(bucket) == []

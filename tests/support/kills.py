@@ -13,7 +13,8 @@ from support.jobs import KEYS, plain_table
 def snapshots_of(job, out, monkeypatch):
     """Copies of OUT after each write of `job`: everything that a kill can leave.
 
-    The tables' empty files are all alike, so those of `beats` and `records` stand for the rest.
+    The tables' empty files are all alike, so those of `beats` and `records` stand for the rest. Likewise
+    a change's ticket stands for the files that it stages.
     """
     copies, turn = [], threading.RLock()
 
@@ -21,14 +22,15 @@ def snapshots_of(job, out, monkeypatch):
         def call(storage, url, *arguments, **options):
             with turn:
                 result = write(storage, url, *arguments, **options)
-                if not re.search(r"(?<!beats)(?<!records)/empty\.parquet$", url):
+                target = url if isinstance(url, str) else arguments[0]
+                if not re.search(r"(?<!beats)(?<!records)/empty\.parquet$|_staged/.*\.[0-9a-f]{16}$", target):
                     copies.append(shutil.copytree(out, out.with_name(f"killed-{len(copies)}")))
                 return result
 
         return call
 
     with monkeypatch.context() as patch:
-        for name in ("put", "put_parts", "create"):
+        for name in ("put", "put_parts", "move"):
             patch.setattr(Storage, name, watched(getattr(Storage, name)))
         job()
     return copies

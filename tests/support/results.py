@@ -23,7 +23,7 @@ import wfdb
 import ecgflow
 from ecgflow.config.presets import PRESETS
 from ecgflow.tables.schemas import METHODS_VERSION, SCHEMAS
-from support.format_1 import unpack
+from support.released import unpack
 
 KEPT = Path(__file__).parents[1] / "upgrade" / "results.json"
 RECORDS = ("archive/a", "archive/b", "archive/c", "more/paced", "more/posture")

@@ -15,7 +15,8 @@ class WebServer(ThreadingHTTPServer):
     """Its attributes may be changed while it runs.
 
     `ranges` is "honoured", "ignored", "capped" (1,000 bytes at a time) or "shifted" (the wrong ones).
-    `plan(method, path)` gives a status to answer with, "short" to cut the body, or None.
+    `plan(method, path)` gives a status to answer with, or one with headers, "short" to cut the body, or None.
+    `replica()` gives what the replica that answers adds to the ETag, and to the time of modification.
     """
 
     request_queue_size = 128
@@ -25,6 +26,7 @@ class WebServer(ThreadingHTTPServer):
         self.folder, self.ranges, self.index, self.etag, self.head = Path(folder), ranges, index, etag, head
         self.login, self.query = login, query
         self.plan = lambda method, path: None
+        self.replica = lambda: ("", 0)
         self.requests = []
 
     @property
@@ -60,6 +62,8 @@ class _Handler(BaseHTTPRequestHandler):
         login = server.login and "Basic " + base64.b64encode(server.login.encode()).decode()
         if isinstance(self.fault, int):
             return self.answer(self.fault)
+        if isinstance(self.fault, tuple):
+            return self.answer(*self.fault)
         if self.headers.get("Authorization") != login:
             return self.answer(401)
         if address.query != server.query or (self.command == "HEAD" and not server.head):
@@ -79,8 +83,9 @@ class _Handler(BaseHTTPRequestHandler):
 
     def send_file(self, path):
         data, status = path.read_bytes(), path.stat()
-        headers = {"Last-Modified": email.utils.formatdate(status.st_mtime, usegmt=True)}
-        headers |= {"ETag": f'"{status.st_mtime_ns:x}"'} if self.server.etag else {}
+        tag, delay_s = self.server.replica()
+        headers = {"Last-Modified": email.utils.formatdate(status.st_mtime + delay_s, usegmt=True)}
+        headers |= {"ETag": f'"{status.st_mtime_ns:x}{tag}"'} if self.server.etag else {}
         asked = re.fullmatch(r"bytes=(\d+)-(\d*)", self.headers.get("Range", ""))
         if not asked or self.server.ranges == "ignored":
             return self.answer(200, headers, data)

@@ -2,12 +2,12 @@ import shutil
 
 import pytest
 
-from support.format_1 import unpack
+from support.released import unpack
 
 
 @pytest.fixture(scope="session")
 def released(tmp_path_factory):
-    """The files as release 456c5ad left them. No test changes these."""
+    """The files as the releases left them. No test changes these."""
     return unpack(tmp_path_factory.mktemp("released"))
 
 

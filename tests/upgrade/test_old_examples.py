@@ -12,8 +12,8 @@ import pytest
 import ecgflow
 from ecgflow.config.config import Config
 from support.examples import run_examples
-from support.format_1 import FILES
 from support.jobs import run
+from support.released import FILES
 
 with tarfile.open(FILES) as tar:
     PAGES = [Path(name).stem for name in tar.getnames() if name.endswith(".md") and "methods" not in name]

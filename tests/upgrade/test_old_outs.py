@@ -23,9 +23,9 @@ from ecgflow.pipelines.episodes import redetect_episodes
 from ecgflow.pipelines.examples import custom_stage
 from ecgflow.report.write import write_report
 from ecgflow.tables.schemas import METHODS_VERSION, SCHEMAS
-from support.format_1 import ARCHIVE
 from support.jobs import KEYS, assert_same_tables, files_in, plain_table, run
 from support.kills import snapshots_of
+from support.released import ARCHIVE
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the old runs read the archive through /proc")
 
@@ -190,7 +190,7 @@ def test_a_users_own_pipeline_goes_on_with_its_out(here, released):
 
 def test_a_stored_password_is_never_shown_and_goes_with_the_upgrade(here):
     def holds_password(file):
-        text = str(pq.read_table(file).to_pylist()) if file.suffix == ".parquet" else file.read_text()
+        text = file.read_text() if file.suffix == ".json" else str(pq.read_table(file).to_pylist())
         return "hunter2" in text
 
     assert sum(map(holds_password, files_in("password"))) == 2
