@@ -90,11 +90,15 @@ def damaged_tables(
             are read whole.
     """
 
+    etags_are_md5 = any(
+        file.version == shard.stamps[table].md5 for table, file in files.items() if table in shard.stamps
+    )
+
     def is_intact(table: str, file: FileInfo) -> bool:
         stamp = shard.stamps.get(table)
-        is_suspect = written_ns is None or (not scheme_of(file.url) and int(file.version) > written_ns)
+        is_newer = written_ns is None or (not scheme_of(file.url) and int(file.version) > written_ns)
         try:
-            if stamp and stamp.md5 and (is_suspect or file.version == stamp.md5):
+            if stamp and stamp.md5 and (is_newer or (etags_are_md5 and len(file.version) == len(stamp.md5))):
                 return stamp.fits(file, storage)
             if stamp and stamp.size != file.size:
                 return False

@@ -19,6 +19,7 @@ LEFT JOIN (
     FROM read_parquet($out || '/episodes/**/*.parquet') WHERE kind <> 'axis_shift'
 ) USING (record_id)
 WHERE status = 'ok'  -- also keeps out the rows of records that a run is still writing
+    AND duplicate_of IS NULL
 GROUP BY record_id, st_burden_s, duration_s, analysable_fraction
 ORDER BY st_burden_s DESC NULLS LAST, record_id
 """

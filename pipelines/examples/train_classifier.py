@@ -56,7 +56,7 @@ def labelled_episodes(tables: ecgflow.Tables, label_folder: str | None = None) -
     rows = []
     for record in tables.records.to_pylist():
         record_id = record["record_id"]
-        if record["status"] != "ok" or not record["n_episodes"]:
+        if record["status"] != "ok" or record["duplicate_of"] or not record["n_episodes"]:
             continue
         if (record["methods_version"] or 1) == 1:
             raise UsageError(f"{record_id} has no features: compute it again with --redo-outdated")

@@ -145,10 +145,11 @@ def test_tables_under_other_rules_are_mended_too(here):
     assert plain_results("out") == plain_results("first")
 
 
-def test_zeros_are_noticed_on_s3(here, s3):
+@pytest.mark.parametrize("harm", ["zeros", "a hole"])
+def test_damage_is_noticed_on_s3(here, s3, harm):
     out = s3.bucket()
     run("archive", out)
-    zeroed(min((s3.path(out) / "trend").iterdir()))
+    HARMS[harm](min((s3.path(out) / "trend").iterdir()))
     assert run("archive", out).n_done == 2
     assert opened_results(out) == {"ann": truth(0), "ward/bob": truth(1)}
 
