@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from ecgflow.config.names import unknown_name
-from ecgflow.errors import UsageError
+from ecgflow.errors import StorageError, UsageError
 from ecgflow.evaluation.score_tables import remove_scores
 from ecgflow.output.catalog import Catalog, add_places, read_catalog
 from ecgflow.output.change import retrying
@@ -47,7 +47,7 @@ def forget(out: Location, record_ids: str | Sequence[str], storage: Storage | No
     warnings = _copies(catalog, ids)
     for place in places:
         _tombstone(catalog, place).put(workspace.folder)
-    warnings += finish_forgetting(workspace)
+    warnings += _remove_forgotten(workspace)
     workspace.remove_leftovers(())
     return warnings
 
@@ -65,11 +65,19 @@ def allow_again(out: Location, record_ids: str | Sequence[str], storage: Storage
     ]
     for unknown in digests.keys() - {stone.record_id for stone in stones}:
         raise UsageError(f"{folder.url} has no forgotten record {digests[unknown]!r}.")
-    finish_forgetting(workspace)
+    _remove_forgotten(workspace)
     folder.storage.delete(stone.url(folder) for stone in stones)
 
 
 def finish_forgetting(workspace: Workspace) -> list[str]:
+    """Finish what a `forget` has left undone. A run may lack the right to, so a fault is a warning."""
+    try:
+        return _remove_forgotten(workspace)
+    except StorageError as error:
+        return [f"A forgotten record is not wholly removed yet. {error}"]
+
+
+def _remove_forgotten(workspace: Workspace) -> list[str]:
     """Remove what is left of the records that have a tombstone. The result is as for `forget`."""
     folder = workspace.folder
     if not forgotten_sources(folder):

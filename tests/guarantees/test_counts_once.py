@@ -1,8 +1,10 @@
 """A recording counts once, wherever it lies, and not at all once it is forgotten."""
 
 import gzip
+import itertools
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from ecgflow import transforms as t
 from ecgflow.archive.content import identify
 from ecgflow.archive.in_memory import open_recording
 from ecgflow.archive.open import open_path
+from ecgflow.errors import StorageError
 from ecgflow.pipelines.episodes import redetect_episodes
 from support.collecting import new_pipeline
 from support.jobs import SHORT_BLOCKS, files_in, run, simulated_uv
@@ -163,6 +166,15 @@ def test_addresses_that_differ_in_their_query_are_two_records(here, ecgflow_says
     assert files_naming("out", "hunter") == files_naming("out", "patient=") == []
 
 
+def test_two_files_that_differ_only_in_their_token_are_refused(here, ecgflow_says):
+    numbers = itertools.count()
+    with serve_web(".", query=mock.ANY) as server:
+        server.replica = lambda: (next(numbers), 0)
+        inputs = [f"{server.url}/archive/ann.hea?token=hunter{number}" for number in (2, 3)]
+        said = ecgflow_says("run", *inputs, "-o", "out", status=2)
+    assert "Two different files" in said and "hunter" not in said
+
+
 def write_tables(archive):
     with new_pipeline() as pipeline:
         blocks = pipeline | t.MatchRecords(archive) | t.SegmentRecords(SHORT_BLOCKS) | t.ReadBlocks()
@@ -203,6 +215,20 @@ def test_a_forgotten_record_leaves_no_trace_and_stays_out_until_it_is_allowed(he
     assert plain_results("out") == {"ann": truth(0), "ward/bob": truth(1)}
     ecgflow_says("forget", "out", "withdrawn/sim0000", "--allow-again")
     assert "1 done, 2 already done" in ecgflow_says(*BOTH, *SAVE)
+
+
+def test_a_forget_without_the_right_to_delete_fails_and_stops_no_run(here, ecgflow_says, monkeypatch):
+    def refuse(storage, urls):
+        if list(urls):
+            raise StorageError("Cannot delete: access denied.")
+
+    ecgflow_says(*BOTH, *SAVE)
+    with monkeypatch.context() as patched:
+        patched.setattr(ecgflow.Storage, "delete", refuse)
+        assert "access denied" in ecgflow_says("forget", "out", "ward/bob", status=1)
+        assert "not wholly removed yet" in ecgflow_says(*BOTH, *SAVE)
+    assert "warning" not in ecgflow_says(*BOTH, *SAVE)
+    assert files_naming("out", "bob") == []
 
 
 def test_a_wrong_id_forgets_nothing(here, ecgflow_says):
