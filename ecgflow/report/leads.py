@@ -145,8 +145,9 @@ def _pooled(beats: LeadBeats, every_s: float, n_slots: int) -> tuple[np.ndarray,
 
 def _references(lead: Lead, every_s: float, duration_s: float) -> tuple[Doubles, Doubles]:
     """The reference beat at the start of each `every_s`, chosen as an episode's is."""
+    is_measured = np.isfinite(lead.series("st_deviation_uv"))  # so that a long gap costs little
     time_s, deviation_uv, reference_uv = (
-        lead.series(name) for name in ("time_s", "st_deviation_uv", "st_reference_uv")
+        lead.series(name)[is_measured] for name in ("time_s", "st_deviation_uv", "st_reference_uv")
     )
     resting = (
         resting_windows(time_s, deviation_uv, reference_uv, at, at)
