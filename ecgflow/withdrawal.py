@@ -53,7 +53,10 @@ def forget(out: Location, record_ids: str | Sequence[str], storage: Storage | No
 
 
 def allow_again(out: Location, record_ids: str | Sequence[str], storage: Storage | None = None) -> None:
-    """Let the next run add records that were forgotten. The arguments are those of `forget`.
+    """Let the next run add records that were forgotten.
+
+    Args:
+        out, record_ids, storage: As for `forget`.
 
     Raises:
         UsageError: One of the records is not forgotten.

@@ -7,6 +7,6 @@ renew-results: $(VENV)/.dev
 
 .PHONY: test-faults
 
-# Fails every write, on disk and on S3, where `make test` takes a sample. It also tries ten times the histories.
+# Fails every write, on disk and on S3, where `make test` takes a sample. It also tries twenty times the histories.
 test-faults: $(VENV)/.dev
 	ECGFLOW_ALL_FAULTS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --timeout 1800 tests/guarantees $(PYTEST_ARGS)

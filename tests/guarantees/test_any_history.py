@@ -160,7 +160,7 @@ class Study(RuleBasedStateMachine):
 
 TestStudy = Study.TestCase
 TestStudy.settings = settings(
-    max_examples=80 if os.environ.get("ECGFLOW_ALL_FAULTS") else 8,
+    max_examples=80 if os.environ.get("ECGFLOW_ALL_FAULTS") else 4,
     stateful_step_count=25,
     derandomize=True,
     deadline=None,

@@ -1,6 +1,6 @@
 """Each write of a first run, a redo, an upgrade and a `forget` fails in turn, or is where a kill strikes.
 
-`make test-faults` takes every write. To save time, other runs do so only for kills on disk: see `STRIDES`.
+`make test-faults` takes every write. To save time, other runs take a sample: see `STRIDES`.
 """
 
 import itertools
@@ -30,7 +30,7 @@ from support.outs import (
 )
 from support.released import unpack
 
-STRIDES = {"disk-killed": 1, "disk-refused": 3, "s3-killed": 11, "s3-refused": 13}
+STRIDES = {"disk-killed": 3, "disk-refused": 7, "s3-killed": 13, "s3-refused": 23}
 
 
 def run(inputs, out, config=jobs.SHORT_BLOCKS, **options):

@@ -15,7 +15,7 @@ from support.examples import run_examples
 from support.jobs import run
 from support.released import FILES
 
-with tarfile.open(FILES) as tar:
+with tarfile.open(FILES[0]) as tar:
     PAGES = [Path(name).stem for name in tar.getnames() if name.endswith(".md") and "methods" not in name]
 
 
