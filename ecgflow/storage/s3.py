@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
@@ -52,20 +52,21 @@ class S3Store(RemoteStore):
         self._write("put_object", url, Body=data)
 
     def move(self, source: FileInfo, url: str, replaced: FileInfo | None) -> bool:
-        condition = {"IfMatch": f'"{replaced.version}"'} if replaced else {"IfNoneMatch": "*"}
+        condition = {"If-Match": f'"{replaced.version}"'} if replaced else {"If-None-Match": "*"}
         # Some servers refuse a condition on a copy, or hold it against the source.
-        for options in (condition, {}):
-            if self.copy(source, url, **options):
+        for headers in (condition, {}):
+            if self.copy(source, url, headers):
                 return True
             if self.info(url) != replaced or not self.info(source.url):
                 return False
         raise NotImplementedError
 
-    def copy(self, source: FileInfo, url: str, **condition: str) -> bool:
+    def copy(self, source: FileInfo, url: str, conditions: Mapping[str, str] | None = None) -> bool:
         if source.size > _LARGEST_COPY_BYTES:
             return False
         try:
-            self._write("copy_object", url, CopySource=self._place(source.url), **condition)
+            original = {**self._place(source.url), "conditions": conditions or {}}
+            self._write("copy_object", url, CopySource=original)
         except StorageError as error:
             if not status_of(error.__cause__):
                 raise

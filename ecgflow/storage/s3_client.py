@@ -18,7 +18,6 @@ from botocore.retries.standard import RetryContext, ThrottledRetryableChecker, T
 from ecgflow.storage.s3_options import S3Options
 
 _CONNECTIONS = 64
-_CONDITIONS = {"IfMatch": "If-Match", "IfNoneMatch": "If-None-Match"}
 _SMALL_BODY_BYTES = 1 << 20  # aiohttp asks that more be sent as a stream
 
 _WRONG_KEYS = (
@@ -61,7 +60,7 @@ def connect(anonymous: bool, options: S3Options, stall_s: float) -> Any:
     for operation in ("PutObject", "UploadPart", "DeleteObjects"):
         session.register(f"before-call.s3.{operation}", _add_md5)
         session.register(f"before-call.s3.{operation}", _send_as_bytes)
-    session.register("before-parameter-build.s3.CopyObject", _take_conditions)
+    session.register("provide-client-params.s3.CopyObject", _take_conditions)
     session.register("before-call.s3.CopyObject", _send_conditions)
     filesystem = s3fs.S3FileSystem(
         anon=anonymous,
@@ -159,10 +158,9 @@ def _add_md5(params: dict[str, Any], **_: object) -> None:
 
 
 def _take_conditions(params: dict[str, Any], context: dict[str, Any], **_: object) -> None:
-    """Older botocore refuses conditions on a copy as parameters, so they are added as headers."""
-    context["conditions"] = {
-        header: params.pop(name) for name, header in _CONDITIONS.items() if name in params
-    }
+    """Older botocore knows no conditions on a copy, and s3fs drops them. So they travel in `CopySource`."""
+    params["CopySource"] = dict(params["CopySource"])
+    context["conditions"] = params["CopySource"].pop("conditions", {})
 
 
 def _send_conditions(params: dict[str, Any], context: dict[str, Any], **_: object) -> None:

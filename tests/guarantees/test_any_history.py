@@ -58,6 +58,7 @@ class Study(RuleBasedStateMachine):
         (self.out / "signals/notes.txt").write_text("mine")
         self.add()
         self.add()
+        self.move(0, is_copy=True)
         self.run(None, True)
 
     @rule()
