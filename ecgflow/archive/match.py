@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ecgflow.archive.finder import Finder, Found
 from ecgflow.archive.source import Source
-from ecgflow.archive.survey import record_extension, survey
+from ecgflow.archive.survey import record_extension, record_stem, survey
 from ecgflow.errors import StorageError, UsageError
 from ecgflow.formats.neighbours import Neighbours
 from ecgflow.model.record import Failure
@@ -115,7 +115,7 @@ def _sources(found: Found, storage: Storage, root: str | None) -> list[Source]:
 
 
 def _record_id(file: FileInfo, folder: str) -> str:
-    path = urls.printable((urls.below(file.url, folder) or "")[: -len(record_extension(file.url))])
+    path = urls.printable(record_stem(urls.below(file.url, folder) or ""))
     return f"{path}-{mark}" if (mark := urls.query_mark(file.url)) else path
 
 

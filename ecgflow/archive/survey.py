@@ -32,6 +32,11 @@ def record_extension(url: str) -> str:
     return urls.split_extension(stem)[1] + extension if extension == ".gz" else extension
 
 
+def record_stem(url: str) -> str:
+    """A path or URL without its `record_extension`."""
+    return url[: len(url) - len(record_extension(url))]
+
+
 def wfdb_suffix(url: str) -> str:
     """What WFDB's name for a record has beyond its stem: `.edf` for `a.edf`, and nothing for `a.hea`."""
     url = urls.without_mark(url)

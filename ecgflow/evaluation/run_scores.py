@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow.compute as pc
 
 from ecgflow.archive.open import open_path
-from ecgflow.archive.survey import record_extension, wfdb_suffix
+from ecgflow.archive.survey import record_stem, wfdb_suffix
 from ecgflow.errors import RecordError, UsageError
 from ecgflow.evaluation.coverage import Coverage
 from ecgflow.evaluation.labels import read_labels
@@ -62,8 +62,7 @@ def score_run_record(tables: Tables, record_id: str, files: LabelFiles) -> Recor
         raise UsageError(f"The tables have no record {record_id!r}.")
     row = rows[0]
     source = without_mark(row["source"])
-    stem = source[: len(source) - len(record_extension(source))]
-    base = join(normalise(files.folder), record_id) if files.folder else stem
+    base = join(normalise(files.folder), record_id) if files.folder else record_stem(source)
     if row["status"] != "ok":
         return RecordScore(record_id, parent(base), error=f"The run failed on it: {row['error']}")
     try:

@@ -7,10 +7,12 @@ from functools import partial
 from ecgflow.archive.content import identify
 from ecgflow.archive.open import open_path, open_record
 from ecgflow.archive.source import Source
-from ecgflow.errors import StorageError, UsageError
+from ecgflow.errors import StorageError
 from ecgflow.model.record import Content, Failure, Record
 from ecgflow.output.work import Workspace
 
+READS_AT_ONCE = 4
+"""How many sources are identified at once. Each of them reads its excerpts side by side."""
 _BYTES_A_SAMPLE = 2
 
 
@@ -49,7 +51,7 @@ def record_at(source: str, workspace: Workspace) -> Record | None:
     leads, unit = workspace.leads_and_unit
     try:
         return _or_none(partial(open_path, source, leads, workspace.archive, unit))
-    except (StorageError, UsageError):
+    except StorageError:
         return None
 
 
@@ -65,7 +67,5 @@ def _or_none(read: Callable[[], Record]) -> Record | None:
         return read()
     except StorageError:
         raise
-    except (
-        Exception
-    ):  # whatever it is, it recurs when the record is opened to be computed, and is reported then
+    except Exception:  # it recurs when the record is opened to be computed, and is reported then
         return None

@@ -8,12 +8,12 @@ from itertools import islice
 import numpy as np
 
 from ecgflow.archive.source import Source
-from ecgflow.archive.survey import record_extension
+from ecgflow.archive.survey import record_stem
 from ecgflow.detection.stage import detect_beats
 from ecgflow.errors import EcgflowError, RecordError
 from ecgflow.model.record import Content, Record
 from ecgflow.output.catalog import Catalog
-from ecgflow.output.claims import Claim, content_of, record_at
+from ecgflow.output.claims import READS_AT_ONCE, Claim, content_of, record_at
 from ecgflow.output.index import Place
 from ecgflow.output.reader import StoredTables
 from ecgflow.output.shard import Basis
@@ -25,10 +25,6 @@ _MOST_TRIED = 8  # of the records that a source may be, where OUT has many copie
 # A record without a `Content` is known by the times of its first and its last beats.
 _BEATS_COMPARED, _FEWEST_BEATS, _BEAT_TOLERANCE_S, _SHARE_OF_BEATS = 40, 8, 0.02, 0.8
 _MOST_COMPARED_S, _MARGIN_S = 120.0, 5.0
-_READS_AT_ONCE = 4  # each reads its excerpts side by side
-
-_Shape = tuple[float, float, int]
-"""The rate, the duration and the number of leads, which a header tells."""
 
 
 @dataclass(frozen=True)
@@ -50,13 +46,13 @@ class Whereabouts:
     """Tells whether the sources that OUT has stored are still there. `present` are those of this run."""
 
     def __init__(self, storage: Storage, present: Collection[str]) -> None:
-        self._storage, self._present = storage, present
+        self._storage, self.present = storage, present
         self._answers: dict[str, bool] = {}
         self._silent_servers: set[str] = set()
 
     def has_left(self, source: str, claimant: str) -> bool:
         """Whether `source` is gone, or out of reach, or is only another spelling of `claimant`."""
-        if source in self._present or source.startswith("memory:"):
+        if source in self.present or source.startswith("memory:"):
             return False
         if without_mark(source).removesuffix(".gz") == without_mark(claimant).removesuffix(".gz"):
             return True
@@ -75,20 +71,18 @@ class Whereabouts:
         return False
 
 
-def find_moves(
-    catalog: Catalog, claims: Sequence[Claim], whereabouts: Whereabouts, present: Collection[str]
-) -> list[Place]:
+def find_moves(catalog: Catalog, claims: Sequence[Claim], whereabouts: Whereabouts) -> list[Place]:
     """The new place of each `ok` record whose source has left, and whose recording is among `claims`.
 
-    A source's header is read only if some record is not `present`, and its excerpts only if it has the rate,
-    the length and the number of leads of such a record.
+    A source's header is read only if some record is not in this run, and its excerpts only if it has the
+    rate, the length and the number of leads of such a record.
     """
-    places = (place for place in catalog.index.by_id.values() if place.source not in present)
+    places = (place for place in catalog.index.by_id.values() if place.source not in whereabouts.present)
     absent = [_Known(place, basis) for place in places if (basis := catalog.basis(place))] if claims else []
     if not absent:
         return []
     finder = _Finder(catalog, absent, whereabouts)
-    arrivals = [each for each in ahead(finder.arrival, claims, _READS_AT_ONCE) if each.candidates]
+    arrivals = [each for each in ahead(finder.arrival, claims, READS_AT_ONCE) if each.candidates]
     # Of two copies, the one that has the record's id should get the record.
     arrivals.sort(key=lambda each: each.candidates[0].place.record_id != each.claim.record_id)
     moves: dict[str, Place] = {}
@@ -164,8 +158,7 @@ class _Finder:
 
 def _clues(fingerprint: str, record_id: str, source: str) -> tuple[object, ...]:
     """What a record that has moved is likely to have kept, the most telling first."""
-    name = name_of(without_mark(source))
-    stem = name[: len(name) - len(record_extension(name))]
+    stem = record_stem(name_of(without_mark(source)))
     return (
         ("id", record_id),
         ("folder", name_of(parent(source)), stem),

@@ -6,13 +6,11 @@ from itertools import count
 
 from ecgflow.model.record import Failure
 from ecgflow.output.catalog import Catalog
-from ecgflow.output.claims import Claim, content_of, record_at
+from ecgflow.output.claims import READS_AT_ONCE, Claim, content_of, record_at
 from ecgflow.output.folder import digest
 from ecgflow.output.index import Index, Place, new_shards
 from ecgflow.output.moves import Whereabouts, find_moves
 from ecgflow.storage.overlap import ahead
-
-_READS_AT_ONCE = 4  # each reads its excerpts side by side
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ def place_claims(catalog: Catalog, claims: Sequence[Claim]) -> Placing:
         and not (claim.source in known and catalog.basis(known[claim.source]))
     ]
     whereabouts = Whereabouts(catalog.workspace.archive, present)
-    moves = find_moves(catalog, waiting, whereabouts, present)
+    moves = find_moves(catalog, waiting, whereabouts)
     index = catalog.index.extended(moves)
     unplaced = [
         each for each in waiting if each.source not in index.by_source or index.by_source[each.source].clashes
@@ -61,7 +59,7 @@ def _forgotten_under_other_names(catalog: Catalog, claims: Sequence[Claim]) -> s
         content = content_of(claim.record(catalog.workspace)) if samples else None
         return content is not None and content.samples in samples
 
-    found = ahead(is_forgotten, claims, _READS_AT_ONCE) if catalog.tombstones else ()
+    found = ahead(is_forgotten, claims, READS_AT_ONCE) if catalog.tombstones else ()
     return {claim.source for claim, is_found in zip(claims, found, strict=False) if is_found}
 
 

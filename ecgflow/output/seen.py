@@ -6,7 +6,7 @@ from functools import partial
 
 import pyarrow as pa
 
-from ecgflow.errors import DamagedError, StorageError
+from ecgflow.errors import StorageError
 from ecgflow.output.change import CollisionError, finish_change
 from ecgflow.output.folder import OutputFolder
 from ecgflow.output.parquet import row_groups
@@ -66,7 +66,7 @@ class SeenShard:
         try:
             if table in self.files:
                 yield from row_groups(self.folder.storage, self.files[table], SCHEMAS[table])
-        except (DamagedError, StorageError):
+        except StorageError:
             self.check_unchanged()
             raise
 

@@ -227,7 +227,7 @@ async def _file_info(reply: Any, url: str) -> FileInfo | None:
         raise OSError("the server does not tell its size")
     elif (size := reply.content_length) is None:
         size = sum([len(part) async for part in reply.content.iter_any()])
-    # A date has whole seconds, so it names one version only once its second is over (RFC 9110, 8.8.2.2).
+    # A date has whole seconds, so it names one version only once its second is over.
     date = reply.headers.get("Last-Modified", "")
     is_past = 0 < _time_s(date) <= _now_s(reply) - 1
     return FileInfo(url, size, next(iter(_versions(reply)), ""), date=BY_DATE + date if is_past else "")
