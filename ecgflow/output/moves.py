@@ -10,7 +10,7 @@ import numpy as np
 from ecgflow.archive.source import Source
 from ecgflow.archive.survey import record_stem
 from ecgflow.detection.stage import detect_beats
-from ecgflow.errors import EcgflowError, RecordError
+from ecgflow.errors import EcgflowError, RecordError, StorageError
 from ecgflow.model.record import Content, Record
 from ecgflow.output.catalog import Catalog
 from ecgflow.output.claims import READS_AT_ONCE, Claim, content_of, record_at
@@ -106,6 +106,7 @@ def _rows_hold(basis: Basis, arrival: _Arrival) -> bool:
 class _Finder:
     def __init__(self, catalog: Catalog, absent: Sequence[_Known], whereabouts: Whereabouts) -> None:
         self._workspace, self._whereabouts = catalog.workspace, whereabouts
+        self._shards = catalog.shards
         self._tables = StoredTables(catalog.workspace.folder, catalog.shards, catalog.records)
         columns = (
             catalog.records[name].to_pylist() for name in ("record_id", "fs_hz", "duration_s", "n_leads")
@@ -154,6 +155,10 @@ class _Finder:
             return record is not None and all(_are_found(record, beats) for beats in ends)
         except RecordError:
             return False
+        except StorageError:  # the repair comes after the planning, so a lost file must not stop that
+            if self._shards[known.place.shard].is_damaged:
+                return False
+            raise
 
 
 def _clues(fingerprint: str, record_id: str, source: str) -> tuple[object, ...]:

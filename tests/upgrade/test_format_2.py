@@ -107,6 +107,13 @@ def test_old_records_are_known_after_a_move(here):
     assert run("elsewhere", "finished", Config()).n_skipped == 3
 
 
+def test_a_move_beside_a_lost_table_file_stops_no_run(here):
+    shutil.move("format-2/moving/old", "format-2/moving/new")
+    min(Path("format-2/saved/beats").iterdir()).unlink()
+    assert not run(MOVING, "format-2/saved", Config()).failures
+    assert column("format-2/saved", "duplicate_of") == {"e": None, "new/c": "old/c", "old/c": None}
+
+
 def test_another_recording_of_the_same_name_length_and_time_is_no_move(here):
     old = opened_results("format-2/saved")
     shutil.move("format-2/moving/old", "format-2/moving/new")
