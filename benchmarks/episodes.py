@@ -12,7 +12,7 @@ from pathlib import Path
 
 from benchmarks.markdown import print_table
 from benchmarks.options import parser_for
-from benchmarks.speed.archives import DAY_S, archive
+from benchmarks.speed.archives import DAY_S, Size, archive
 from benchmarks.speed.process import Cost, measure
 from ecgflow.pipelines import cli
 
@@ -28,8 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
         folder = Path(temporary)
         (folder / "a.toml").write_text("[episodes]\nthreshold_uv = 75\n")
         if not args.quick:  # compiles the kernels, if nothing has yet
-            cost("run", archive(folder, 1, 3600), "-o", folder / "first")
-        run = cost("run", archive(folder, n_records, seconds), "-o", folder / "out", "--workers", 2)
+            cost("run", archive(folder, Size(1, 3600)), "-o", folder / "first")
+        run = cost("run", archive(folder, Size(n_records, seconds)), "-o", folder / "out", "--workers", 2)
         again = cost(
             "episodes", folder / "out", "-o", folder / "new", "--config", folder / "a.toml", "--workers", 2
         )
@@ -46,7 +46,7 @@ def _in_this_process(*words: object) -> Cost:
     began, began_cpu = time.perf_counter(), time.process_time()
     if cli.main([str(word) for word in words]):
         raise SystemExit(f"ecgflow {words[0]} failed")
-    return Cost(time.perf_counter() - began, time.process_time() - began_cpu, 0.0, 0.0)
+    return Cost(time.perf_counter() - began, time.process_time() - began_cpu, 0.0, 0.0, 0.0)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,8 @@
 """The whole `ecgflow run` process: its speed beside its peers and an earlier commit, and its memory.
 
-python -m benchmarks.speed [ROW ...] [--baseline COMMIT] [--scratch DIR]
+python -m benchmarks.speed [ROW ...] [--baseline COMMIT] [--rounds N] [--scratch DIR]
 
-A day is 24 h of 3 leads at 250 Hz. The rows together need 3 GB of scratch space.
+A day is 24 h of 3 leads at 250 Hz. The rows together need 6 GB of scratch space.
 """
 
 import compileall
@@ -15,17 +15,19 @@ import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
 from functools import cached_property
+from operator import truediv
 from pathlib import Path
-from typing import Any, TypeVar
+from statistics import median
+from typing import Any, NamedTuple, TypeVar
 
 from benchmarks.markdown import print_table
 from benchmarks.options import parser_for
 from benchmarks.speed import peers
-from benchmarks.speed.archives import DAY_S, FS_HZ, N_LEADS, archive
-from benchmarks.speed.process import Cost, measure, prepare
+from benchmarks.speed.archives import DAY_S, FS_HZ, N_LEADS, Size, archive
+from benchmarks.speed.process import Cost, measure
 from benchmarks.speed.steps import step_seconds
+from ecgflow.pipelines.process import tune_memory
 from tests.support.proxy import serve_proxy
 from tests.support.s3 import serve_s3
 
@@ -35,49 +37,73 @@ ROOT = Path(__file__).parents[2]
 PACKAGES = ("ecgflow", "transforms", "pipelines")
 WORKERS, MORE_WORKERS = 2, 4
 S3_DELAY_S = 0.03
+QUICK = Size(1, 40)
+CHAINS = {"the fastest open chain": peers.fastest_chain, "filter-and-detect": peers.filter_and_detect}
 
 Rows = Iterator[tuple[str, str, str]]
 """What was measured, the result, and the figures behind it."""
-Size = tuple[int, int]
-"""An archive's number of records, and the seconds in each."""
 
 
-@dataclass(frozen=True)
-class Sizes:
-    days: Size = (10, DAY_S)
-    fewer_days: Size = (3, DAY_S)
-    short: Size = (10_000, 10)
-    first: Size = (1, 3600)
-    day: Size = (1, DAY_S)
-
-
-QUICK = Sizes(*[(1, 40)] * 5)
+class Sizes(NamedTuple):
+    days: Size = Size(10, DAY_S)
+    fewer_days: Size = Size(3, DAY_S)
+    short: Size = Size(10_000, 10)
+    first: Size = Size(1, 3600)
+    day: Size = Size(1, DAY_S)
+    fortnight: Size = Size(1, 14 * DAY_S)
 
 
 class Bench:
-    """Runs each job only once, however many rows need it."""
+    """Runs the jobs, and keeps the cost of those that several rows need.
 
-    def __init__(self, scratch: Path, temporary: Path, baseline: str | None, is_quick: bool) -> None:
+    A quick run only shows that the rows can be made, so one small job stands for all.
+    """
+
+    def __init__(
+        self, scratch: Path, temporary: Path, baseline: str | None, n_rounds: int, is_quick: bool
+    ) -> None:
         self.scratch, self.temporary, self.baseline, self.is_quick = scratch, temporary, baseline, is_quick
-        self.sizes = QUICK if is_quick else Sizes()
-        self.env: dict[str, str] = {}
-        self._costs: dict[tuple[Size, int, bool], Cost] = {}
+        self.rounds = range(1 if is_quick else n_rounds)
+        self.sizes = Sizes(*(QUICK for _ in Sizes())) if is_quick else Sizes()
+        self._costs: dict[tuple[Size, int], Cost] = {}
+        self._compiled: set[bool] = set()
 
     def archive(self, size: Size) -> Path:
-        return archive(self.scratch, *size)
+        return archive(self.scratch, QUICK if self.is_quick else size)
 
-    def cost(self, size: Size, workers: int = WORKERS, of_baseline: bool = False) -> Cost:
-        """The first job of each version compiles its kernels, if nothing has yet."""
-        key = (size, WORKERS if self.is_quick else workers, of_baseline)
+    def cost(self, size: Size, workers: int = WORKERS) -> Cost:
+        """`warm_cost`, measured only once."""
+        key = (QUICK, WORKERS) if self.is_quick else (size, workers)
         if key not in self._costs:
-            if size != self.sizes.first:
-                self.cost(self.sizes.first, of_baseline=of_baseline)
-            env = self._baseline_env if of_baseline else self.env
-            with tempfile.TemporaryDirectory(dir=self.temporary) as out:
-                self._costs[key] = measure(
-                    "run", self.archive(size), "-o", out, "--workers", workers, env=env
-                )
+            self._compile(of_baseline=False)
+            self._costs[key] = self._run(size, {}, workers)
         return self._costs[key]
+
+    def warm_cost(self, size: Size, of_baseline: bool = False) -> Cost:
+        """Of a job whose kernels are compiled already."""
+        if self.is_quick and not of_baseline:
+            return self.cost(size)
+        self._compile(of_baseline)
+        return self._run(size, self._env(of_baseline))
+
+    def first_cost(self, size: Size, of_baseline: bool) -> Cost:
+        """Of a job that finds nothing compiled."""
+        if self.is_quick:
+            return self.warm_cost(size, of_baseline)
+        with tempfile.TemporaryDirectory(dir=self.temporary) as kernels:
+            return self._run(size, self._env(of_baseline) | {"NUMBA_CACHE_DIR": kernels})
+
+    def _compile(self, of_baseline: bool) -> None:
+        if of_baseline not in self._compiled and not self.is_quick:
+            self._run(self.sizes.first, self._env(of_baseline))
+            self._compiled.add(of_baseline)
+
+    def _run(self, size: Size, env: Mapping[str, str], workers: int = WORKERS) -> Cost:
+        with tempfile.TemporaryDirectory(dir=self.temporary) as out:
+            return measure("run", self.archive(size), "-o", out, "--workers", workers, env=env)
+
+    def _env(self, of_baseline: bool) -> dict[str, str]:
+        return self._baseline_env if of_baseline else {}
 
     @cached_property
     def _baseline_env(self) -> dict[str, str]:
@@ -95,45 +121,87 @@ class Bench:
         """Call `function` in a fresh process, whose memory is tuned as the command's is."""
         if self.is_quick:
             return function(*arguments)
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), prepare, (self.env,)) as pool:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), tune_memory) as pool:
             return pool.submit(function, *arguments).result()
 
-    def beside_baseline(self, name: str, size: Size) -> tuple[str, str, str]:
-        cost = self.cost(size)
+    def beside_baseline(
+        self, name: str, size: Size, cost_of: Callable[[Size, bool], Cost], rounds: range
+    ) -> tuple[str, str, str]:
+        """The row of a job's CPU time. The two versions take turns, since the machine's speed drifts."""
+        versions = (False, True) if self.baseline else (False,)
+        costs = [[cost_of(size, of_baseline) for of_baseline in versions] for _ in rounds]
+        by_version = (sorted(own, key=lambda cost: cost.cpu_s) for own in zip(*costs, strict=True))
+        figures = "; ".join(_figures(own[len(own) // 2]) for own in by_version)
         if not self.baseline:
-            return name, f"{cost.wall_s:.0f} s", _figures(cost)
-        other = self.cost(size, of_baseline=True)
-        ratio = f"{cost.wall_s / other.wall_s:.2f} ×"
-        return f"{name}, against {self.baseline}", ratio, f"{_figures(cost)}; {_figures(other)}"
+            return f"CPU time of {name}", _middle([ours.cpu_s for (ours,) in costs], "s"), figures
+        ratios = [ours.cpu_s / theirs.cpu_s for ours, theirs in costs]
+        return f"CPU time of {name}, against {self.baseline}", _middle(ratios, "×"), figures
 
 
 def first(bench: Bench) -> Rows:
-    yield bench.beside_baseline("the first run, on an hour, with nothing compiled", bench.sizes.first)
+    name = "the first run, on an hour, with nothing compiled"
+    yield bench.beside_baseline(name, bench.sizes.first, bench.first_cost, bench.rounds)
+
+
+def day(bench: Bench) -> Rows:
+    for name, size in _kinds_of_day(bench):
+        yield bench.beside_baseline(name, size, bench.warm_cost, bench.rounds)
+
+
+def chains(bench: Bench) -> Rows:
+    """Samples a second of CPU time. In each round, ecgflow's whole command is followed by the open chains."""
+    for name, size in _kinds_of_day(bench):
+        pieces = min(bench.archive(size).glob("*.dat")), min(size.seconds, 3600), 1 if bench.is_quick else 6
+        ours, theirs = [], {peer: list[float]() for peer in CHAINS}
+        for _ in bench.rounds:
+            ours.append(size.seconds * FS_HZ * N_LEADS / bench.warm_cost(size).cpu_s)
+            for peer, chain in CHAINS.items():
+                theirs[peer].append(bench.apart(peers.samples_per_s, chain, *pieces))
+        for peer, rates in theirs.items():
+            yield (
+                f"samples a second a core in {name}, against {peer}",
+                _middle(list(map(truediv, ours, rates)), "×"),
+                f"{median(ours) / 1e6:.1f} million against {median(rates) / 1e6:.1f} million",
+            )
+
+
+def _kinds_of_day(bench: Bench) -> list[tuple[str, Size]]:
+    size = bench.sizes.day
+    return [("a spliced day", size), ("a day of one patient", size._replace(is_one_patient=True))]
 
 
 def days(bench: Bench) -> Rows:
-    (n_records, seconds), chains = bench.sizes.days, [peers.fastest_chain, peers.filter_and_detect]
-    cost = bench.cost(bench.sizes.days)
-    ours = n_records * seconds * FS_HZ * N_LEADS / cost.wall_s / WORKERS
-    pieces = (
-        min(bench.archive(bench.sizes.days).glob("*.dat")),
-        min(seconds, 3600),
-        1 if bench.is_quick else 6,
+    size = bench.sizes.days
+    cost = bench.cost(size)
+    rate = size.n_records * size.seconds * FS_HZ * N_LEADS / cost.wall_s / WORKERS
+    yield (
+        f"{size.n_records} days on {WORKERS} workers",
+        f"{cost.wall_s:.0f} s",
+        f"{rate / 1e6:.1f} million samples a second a core",
     )
-    for name, chain in zip(["the fastest open chain", "filter-and-detect"], chains, strict=True):
-        theirs = bench.apart(peers.samples_per_s, chain, *pieces)
-        yield (
-            f"{n_records} days on {WORKERS} workers: samples a second a core, against {name}",
-            f"{ours / theirs:.2f} ×",
-            f"{ours / 1e6:.1f} million against {theirs / 1e6:.1f} million",
-        )
     yield "cores busy in that run", f"{cost.cpu_s / cost.wall_s:.2f}", _figures(cost)
     share = cost.parent_cpu_s / cost.cpu_s
     yield "the parent process's share of the CPU time", f"{100 * share:.1f} %", f"{cost.parent_cpu_s:.2f} s"
 
 
+def long(bench: Bench) -> Rows:
+    """The peak memory of one long record, against that of a day."""
+    for n_leads in (1, N_LEADS):
+        sizes = bench.sizes.fortnight, bench.sizes.day
+        more, less = (bench.cost(size._replace(n_leads=n_leads)) for size in sizes)
+        for what, more_mb, less_mb in (
+            ("the sum of each process's peak", more.peak_mb, less.peak_mb),
+            ("the largest process", more.largest_mb, less.largest_mb),
+        ):
+            yield (
+                f"memory of a {n_leads}-lead record of {sizes[0].seconds // DAY_S} days, against one: {what}",
+                f"{more_mb / less_mb:.2f} ×",
+                f"{more_mb:.0f} MB; {less_mb:.0f} MB",
+            )
+
+
 def memory(bench: Bench) -> Rows:
-    few, more = bench.cost(bench.sizes.days), bench.cost(bench.sizes.fewer_days, MORE_WORKERS)
+    few, more = bench.cost(bench.sizes.days), bench.cost(bench.sizes.fewer_days, workers=MORE_WORKERS)
     yield f"peak memory at {WORKERS} workers", f"{few.peak_mb:.0f} MB", "the sum of each process's peak"
     further_mb = (more.peak_mb - few.peak_mb) / (MORE_WORKERS - WORKERS)
     yield "for each further worker", f"{further_mb:.0f} MB", f"{more.peak_mb:.0f} MB at {MORE_WORKERS}"
@@ -141,14 +209,14 @@ def memory(bench: Bench) -> Rows:
 
 def s3(bench: Bench) -> Rows:
     """The server and the proxy that delays it take their CPU time from the same machine."""
-    n_days, folder = bench.sizes.days[0], bench.archive(bench.sizes.days)
+    n_days, folder = bench.sizes.days.n_records, bench.archive(bench.sizes.days)
     on_disk = bench.cost(bench.sizes.days)
     with ExitStack() as stack:
         buckets = stack.enter_context(tempfile.TemporaryDirectory(dir=bench.scratch))
         server = stack.enter_context(serve_s3(buckets, cached=True))
         source, out = server.bucket(folder), server.bucket()
         proxy = stack.enter_context(serve_proxy(server, delay_s=S3_DELAY_S))
-        env: Mapping[str, str] = bench.env | server.env | {"AWS_ENDPOINT_URL": proxy.endpoint}
+        env = server.env | {"AWS_ENDPOINT_URL": proxy.endpoint}
         if not bench.is_quick:  # the server hashes each file when it is first listed
             measure("run", source, "-o", out, "--dry-run", env=env)
             proxy.requests.clear()
@@ -168,8 +236,10 @@ def s3(bench: Bench) -> Rows:
 
 
 def short(bench: Bench) -> Rows:
-    n_records, seconds = bench.sizes.short
-    yield bench.beside_baseline(f"{n_records:,} records of {seconds} s", bench.sizes.short)
+    size = bench.sizes.short
+    yield bench.beside_baseline(
+        f"{size.n_records:,} records of {size.seconds} s", size, bench.warm_cost, range(1)
+    )
 
 
 def steps(bench: Bench) -> Rows:
@@ -183,19 +253,26 @@ def _figures(cost: Cost) -> str:
     return f"{cost.wall_s:.1f} s ({cost.cpu_s:.1f} s of CPU, {cost.peak_mb:.0f} MB)"
 
 
+def _middle(values: Sequence[float], unit: str) -> str:
+    """The median of the rounds, and their range."""
+    extent = f" ({min(values):.2f}–{max(values):.2f})" if len(values) > 1 else ""
+    return f"{median(values):.2f} {unit}{extent}"
+
+
 def _size(folder: Path) -> int:
     return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
 
 
 ROWS: dict[str, Callable[[Bench], Rows]] = {
-    row.__name__: row for row in (first, days, memory, s3, short, steps)
+    row.__name__: row for row in (first, day, chains, days, memory, long, s3, short, steps)
 }
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = parser_for(__doc__, whole=False)
     parser.add_argument("rows", nargs="*", metavar="ROW", help=f"any of {', '.join(ROWS)} (default: all)")
-    parser.add_argument("--baseline", metavar="COMMIT", help="also run `first` and `short` on this commit")
+    parser.add_argument("--baseline", metavar="COMMIT", help="also run `first`, `day` and `short` on it")
+    parser.add_argument("--rounds", type=int, default=3, help="of `first`, `day` and `chains` (default: 3)")
     parser.add_argument("--scratch", type=Path, help="keep the archives here, for the next time")
     args = parser.parse_args(arguments)
     if unknown := set(args.rows) - ROWS.keys():
@@ -204,9 +281,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for package in PACKAGES:  # as pip does, but for an editable install
         compileall.compile_dir(ROOT / package, quiet=1)
     with tempfile.TemporaryDirectory() as temporary:
-        bench = Bench(args.scratch or Path(temporary), Path(temporary), args.baseline, args.quick)
-        if "first" in names and not args.quick:
-            bench.env["NUMBA_CACHE_DIR"] = str(bench.temporary / "kernels")
+        bench = Bench(
+            args.scratch or Path(temporary), Path(temporary), args.baseline, args.rounds, args.quick
+        )
         print_table("The whole command", ["what", "result", "from"], [])
         for row in (row for name in names for row in ROWS[name](bench)):
             print(f"| {' | '.join(row)} |", flush=True)

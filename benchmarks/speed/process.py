@@ -14,19 +14,21 @@ from pathlib import Path
 
 import psutil
 
-from ecgflow.pipelines.process import tune_memory
-
-_LOOK_EVERY_S = 0.25
+_LOOK_EVERY_S = 0.1
 
 
 @dataclass(frozen=True)
 class Cost:
-    """`cpu_s` and `peak_mb` are of the process and its children together; shared pages count in each."""
+    """`cpu_s` and `peak_mb` are of the process and its children together; shared pages count in each.
+
+    `largest_mb` is the peak of the one process that took most.
+    """
 
     wall_s: float
     cpu_s: float
     parent_cpu_s: float
     peak_mb: float
+    largest_mb: float
 
 
 def measure(*words: object, env: Mapping[str, str]) -> Cost:
@@ -49,13 +51,8 @@ def measure(*words: object, env: Mapping[str, str]) -> Cost:
             said.seek(0)
             raise SystemExit(f"{' '.join(command)} failed:\n{said.read()}")
     own_s = times.user + times.system
-    return Cost(wall_s, own_s + times.children_user + times.children_system, own_s, sum(peaks.values()) / 1e6)
-
-
-def prepare(env: Mapping[str, str]) -> None:
-    """Set up a process of the benchmark's own as the command sets up its."""
-    os.environ.update(env)
-    tune_memory()
+    cpu_s = own_s + times.children_user + times.children_system
+    return Cost(wall_s, cpu_s, own_s, sum(peaks.values()) / 1e6, max(peaks.values(), default=0) / 1e6)
 
 
 def _watch(parent: psutil.Process, peaks: dict[int, int], has_ended: threading.Event) -> None:

@@ -17,7 +17,8 @@ def with_peers():
 def test_every_row_is_printed(data, with_peers, capsys):
     main(["--quick"])
     printed = capsys.readouterr().out
-    for row in ("first run", "fastest open chain", "parent", "further worker", "S3", "records of", "Parquet"):
+    rows = ("first run", "spliced day", "one patient", "fastest open chain", "parent", "further worker")
+    for row in (*rows, "largest process", "S3", "records of", "Parquet"):
         assert row in printed
 
 
