@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -11,9 +12,9 @@ from ecgflow.formats.wfdb_writer import encode_gap, signal_files
 from ecgflow.model.record import Record
 from ecgflow.output.extras import annotation_paths, signals_base
 from ecgflow.output.result import StoredBlock
+from ecgflow.output.spool import Summaries
 from ecgflow.output.work import Workspace
 from ecgflow.record.analysis import RecordAnalysis
-from ecgflow.record.stage import analyse_record
 from ecgflow.tables.block_rows import gaps_in
 from ecgflow.trends.rules import EpisodeRules
 
@@ -22,11 +23,15 @@ _ANNOTATED = ("beats", "episodes", "trend", "rhythms")
 
 @dataclass(frozen=True)
 class Step:
-    """The rows that have become final, by table; their samples, and how many missing ones follow."""
+    """The rows that have become final, by table; their samples, and how many missing ones follow.
+
+    With `needs_room`, the next step takes much memory, so whoever holds rows back should write them now.
+    """
 
     tables: dict[str, pa.Table]
     samples: bytes = b""
     gap_after: int = 0
+    needs_room: bool = False
 
 
 def joined_rows(
@@ -36,13 +41,15 @@ def joined_rows(
 
     With `analysis`, the last step is that, and the steps for a whole record are not run.
     """
-    summaries = []
-    for block in blocks:
-        if analysis is None:
-            summaries.append(block.rows.summary(block.checksum_residues))
-        gap_after = sum(stop - start for start, stop in gaps_in(block.rows.activity))
-        yield Step(block.rows.tables(), block.samples, gap_after)
-    yield Step((analysis or analyse_record(record, summaries, rules)).tables())
+    with closing(Summaries()) as summaries:
+        for block in blocks:
+            if analysis is None:
+                summaries.add(block.rows.summary(block.checksum_residues))
+            gap_after = sum(stop - start for start, stop in gaps_in(block.rows.activity))
+            yield Step(block.rows.tables(), block.samples, gap_after)
+        yield Step({}, needs_room=summaries.is_long)
+        analysis = analysis or summaries.analysed(record, rules)
+    yield Step(analysis.tables())
 
 
 def assemble_record(
@@ -51,9 +58,13 @@ def assemble_record(
     blocks: Iterable[StoredBlock],
     emit: Callable[[str, pa.Table], None],
     save: Callable[[str, bytes | Iterable[bytes]], None],
+    flush: Callable[[], None],
     analysis: RecordAnalysis | None = None,
 ) -> None:
-    """Hand `emit` the record's rows by table, and `save` the WFDB files that are asked for by path."""
+    """Hand `emit` the record's rows by table, and `save` the WFDB files that are asked for by path.
+
+    `flush` must write the rows that `emit` has held back.
+    """
     extras = workspace.extras
     annotated: dict[str, list[pa.Table]] = {table: [] for table in _ANNOTATED if extras.annotations}
 
@@ -63,6 +74,8 @@ def assemble_record(
                 emit(table, _under_id(rows, record.record_id))
                 if table in annotated:
                     annotated[table].append(_labels(rows) if table == "beats" else rows)
+            if step.needs_room:
+                flush()
             if extras.signals:
                 yield step.samples
                 yield from encode_gap(len(record.leads), step.gap_after)
@@ -81,7 +94,7 @@ def assemble_record(
 
 
 def _labels(beats: pa.Table) -> pa.Table:
-    """A copy, since a view would keep the whole working file in memory."""
+    """A copy, since a view would keep the other columns in memory."""
     return beats.select(["sample", "label"]).take(pa.array(range(beats.num_rows), pa.int64()))
 
 

@@ -7,7 +7,6 @@ from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -18,13 +17,12 @@ from ecgflow.storage.local import stops_the_job
 from ecgflow.storage.overlap import InFlight
 from ecgflow.storage.retries import describe
 from ecgflow.storage.urls import scheme_of
-from ecgflow.tables.schemas import SCHEMAS
+from ecgflow.tables.schemas import EMPTY, SCHEMAS
 
 _GROUP_ROWS = 1 << 16
 _ROW_WEIGHTS = {"averaged_beats": 8}  # a row with a waveform is as large as this many others
-# So few rows may wait for days of others before they fill a row group.
-_FEW_ROWS = 4096
-_MOST_BYTES_IN_MEMORY = 16 << 20
+_MOST_PIECES = 256  # of a row group: each takes some kilobytes, however few rows it has
+_MOST_BYTES_IN_MEMORY = 1 << 20
 _PART_BYTES = 4 << 20
 
 
@@ -36,9 +34,9 @@ class TableFile:
         # It has no name on disk, so a kill leaves nothing behind.
         self._content = tempfile.SpooledTemporaryFile(_MOST_BYTES_IN_MEMORY)  # noqa: SIM115
         self._writer = pq.ParquetWriter(self._content, self._schema, **_encodings(self._schema))
+        self._no_rows = EMPTY[table]
         self._group_rows = _GROUP_ROWS // _ROW_WEIGHTS.get(table, 1)
         self._waiting: list[pa.Table] = []
-        self._n_copied = 0
         self._n_waiting = 0
         self._n_groups = 0
         self._groups_behind: InFlight[None] = InFlight(1)
@@ -48,23 +46,21 @@ class TableFile:
         if rows.num_rows:
             self._waiting.append(rows)
             self._n_waiting += rows.num_rows
-        if self._n_waiting >= self._group_rows:
+        if self._n_waiting >= self._group_rows or len(self._waiting) >= _MOST_PIECES:
             self._groups_behind.start(self._write, self._next_group())
 
-    def copy_waiting_rows(self) -> None:
-        """Copy the rows added since the last call, if they are few: views keep large buffers alive."""
-        recent = self._waiting[self._n_copied :]
-        n_rows = sum(rows.num_rows for rows in recent)
-        if 0 < n_rows < _FEW_ROWS:
-            self._waiting[self._n_copied :] = [pa.concat_tables(recent).take(np.arange(n_rows))]
-        self._n_copied = len(self._waiting)
+    def flush(self) -> None:
+        """Write the rows that are waiting, as a row group of their own."""
+        self._groups_behind.wait()
+        if self._waiting:
+            self._write(self._next_group())
 
     def finish(self) -> bytes | Iterator[bytes]:
         """Complete the file. A small one is returned whole, and a large one in parts."""
-        self._groups_behind.wait()
-        if self._waiting or not self._n_groups:
+        self.flush()
+        if not self._n_groups:
             self._write(self._next_group())
-        with _on_temporary_disk():
+        with on_temporary_disk():
             self._writer.close()
             self._content.flush()
         size = self._content.tell()
@@ -83,17 +79,17 @@ class TableFile:
                 part.close()
 
     def _next_group(self) -> pa.Table:
-        rows = pa.concat_tables(self._waiting or [self._schema.empty_table()])
-        self._waiting, self._n_waiting, self._n_copied = [], 0, 0
+        rows = pa.concat_tables(self._waiting or [self._no_rows])
+        self._waiting, self._n_waiting = [], 0
         self._n_groups += 1
         return rows
 
     def _write(self, rows: pa.Table) -> None:
-        with _on_temporary_disk():
-            self._writer.write_table(rows.combine_chunks())
+        with on_temporary_disk():
+            self._writer.write_table(rows.combine_chunks(), 2 * _GROUP_ROWS)
 
 
-def _on_temporary_disk() -> AbstractContextManager[None]:
+def on_temporary_disk() -> AbstractContextManager[None]:
     """No record is to blame if it is full."""
     return stops_the_job("write", f"a temporary file in {tempfile.gettempdir()}")
 

@@ -168,7 +168,7 @@ def _build(
         record = entry.record
         save, analysis = partial(files.save, record.record_id), analyses.get(record.source)
         try:
-            assemble_record(workspace, record, _blocks(entry, contents), emit, save, analysis)
+            assemble_record(workspace, record, _blocks(entry, contents), emit, save, files.flush, analysis)
         except LostWorkError as error:
             raise CollisionError from error
         except Exception as error:

@@ -70,10 +70,12 @@ def _streams(blocks: Sequence[StoredBlock]) -> pa.Buffer:
     return sink.getvalue()
 
 
-def decode_blocks(data: bytes) -> Iterator[StoredBlock]:
-    """The inverse of `encode_blocks`."""
-    streams = pa.BufferReader(pa.CompressedInputStream(pa.BufferReader(data), "zstd").read_buffer())
-    while streams.tell() < streams.size():
+def decode_blocks(data: bytes, n_blocks: int) -> Iterator[StoredBlock]:
+    """The inverse of `encode_blocks`. Each table gets a buffer of its own, and keeps no other in memory."""
+    streams = pa.CompressedInputStream(pa.BufferReader(data), "zstd")
+    for _ in range(n_blocks):
         *tables, rest = (pa.ipc.open_stream(streams).read_all() for _ in range(_N_TABLES + 1))
         (row,) = rest.to_pylist()
         yield StoredBlock(BlockRows(*tables), tuple(row["checksum_residues"]), row["samples"])
+    if streams.read(1):
+        raise pa.ArrowInvalid(f"there are more than {n_blocks} blocks")

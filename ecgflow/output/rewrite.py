@@ -22,8 +22,6 @@ from ecgflow.storage.overlap import ahead
 from ecgflow.storage.urls import join, printable
 from ecgflow.tables.schemas import FORMAT_VERSION
 
-# Rows are views of whole working files. After so many, those that still wait for a row group are copied.
-_ROWS_BETWEEN_COPIES = 20_000
 _NO_ROW = (
     "Its row in records was lost, by damage or by a kill. What it has in other tables is kept, and may be "
     "incomplete: run it again, or remove it with `ecgflow forget`."
@@ -38,7 +36,6 @@ class NewFiles:
     ) -> None:
         self._seen, self._provenance, self._change = seen, provenance, change
         self._files = {table: TableFile(table, provenance) for table in tables}
-        self._n_since_copy = 0
         self._stamps = dict(seen.shard.stamps)
         self._saved = {record_id: dict(stamps) for record_id, stamps in (seen.shard.saved or {}).items()}
         self._damaged: list[str] = []
@@ -49,11 +46,11 @@ class NewFiles:
     def add(self, table: str, rows: pa.Table) -> None:
         """Append rows to a table's file."""
         self._files[table].add(rows)
-        self._n_since_copy += rows.num_rows
-        if self._n_since_copy > _ROWS_BETWEEN_COPIES:
-            self._n_since_copy = 0
-            for file in self._files.values():
-                file.copy_waiting_rows()
+
+    def flush(self) -> None:
+        """Write the rows that are waiting to fill a row group."""
+        for file in self._files.values():
+            file.flush()
 
     def carry_over(self, dropped: Collection[str]) -> None:
         """Keep the old rows and saved files of all records but these. Damaged files are set aside first."""

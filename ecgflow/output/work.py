@@ -135,15 +135,12 @@ class Workspace:
     def load(self, file: WorkFile) -> list[StoredBlock]:
         """The blocks in a file. Raises `LostWorkError` if it is gone or damaged."""
         try:
-            blocks = list(decode_blocks(self.folder.storage.read(file.url)))
+            return list(decode_blocks(self.folder.storage.read(file.url), file.stop - file.start))
         except FileNotFoundError as error:
             raise LostWorkError(file.url) from error
-        except (OSError, pa.ArrowException):
-            blocks = []
-        if len(blocks) != file.stop - file.start:
+        except (OSError, pa.ArrowException) as error:
             self.folder.put(file.url, b"")  # an empty file counts as none, and needs no right to delete
-            raise LostWorkError(file.url)
-        return blocks
+            raise LostWorkError(file.url) from error
 
     def stored_blocks(self, record: Record) -> Iterator[StoredBlock]:
         """All of a record's blocks, in order. Raises `LostWorkError` if some are not stored."""

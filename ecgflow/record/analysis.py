@@ -6,9 +6,16 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ecgflow.tables.block_rows import BlockSummary
 from ecgflow.tables.record_rows import record_row
 from ecgflow.tables.schemas import EMPTY
+
+
+@dataclass(frozen=True, eq=False)
+class BlockBeats:
+    """`BlockSummary.beats` and `BlockSummary.activity` of a whole record."""
+
+    beats: pa.Table
+    activity: pa.Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +25,7 @@ class RecordAnalysis:
     Attributes:
         summary: Its row of `records`, by column. A column that no step has filled yet is absent.
         trend, averaged_beats, rhythms, episodes, events: Its rows of those tables.
-        blocks: What its blocks saw of its beats and windows. Only `find_rhythms` needs it, and drops it.
+        blocks: What its blocks saw of its beats. Only `find_rhythms` needs it, and drops it.
     """
 
     summary: dict[str, Any]
@@ -27,7 +34,7 @@ class RecordAnalysis:
     rhythms: pa.Table = field(default_factory=lambda: EMPTY["rhythms"])
     episodes: pa.Table = field(default_factory=lambda: EMPTY["episodes"])
     events: pa.Table = field(default_factory=lambda: EMPTY["events"])
-    blocks: BlockSummary | None = None
+    blocks: BlockBeats | None = None
 
     @property
     def record_id(self) -> str:

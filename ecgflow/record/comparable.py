@@ -33,8 +33,10 @@ def without_unreadable_levels(analysis: RecordAnalysis) -> RecordAnalysis:
     measured = [
         field.name for field in TREND if field.type == pa.float32() and field.name not in _NOT_FROM_BEATS
     ]
-    columns = {name: np.where(unreadable, np.nan, analysis.by_lead(name)) for name in measured}
-    return replace(analysis, trend=with_columns(analysis.trend, **columns))
+    trend, is_lost = analysis.trend, np.tile(unreadable, analysis.summary["n_leads"])
+    for name in measured:
+        trend = with_columns(trend, **{name: np.where(is_lost, np.float32("nan"), trend[name].to_numpy())})
+    return replace(analysis, trend=trend)
 
 
 def st_trend(analysis: RecordAnalysis) -> StTrend:

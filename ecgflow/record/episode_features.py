@@ -1,7 +1,7 @@
 """The rows of `episodes`, with what describes each. All of it comes from the stored tables."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -11,7 +11,7 @@ import pyarrow as pa
 from ecgflow.features.medians import known_median
 from ecgflow.model.arrays import Doubles
 from ecgflow.record.analysis import RecordAnalysis
-from ecgflow.record.lead_history import LeadBeats, resting_windows
+from ecgflow.record.lead_history import LeadBeats, resting_windows, windows_within
 from ecgflow.record.rate_response import rate_response
 from ecgflow.tables.block_rows import HORIZONTAL_UV_PER_S
 from ecgflow.tables.columns import rows_table
@@ -46,21 +46,28 @@ def episode_rows(analysis: RecordAnalysis, episodes: Sequence[FoundEpisode]) -> 
     """
     if not episodes:
         return EMPTY["episodes"]
-    columns = {field.name: analysis.by_lead(field.name) for field in fields(_Lead) if field.name != "beats"}
-    rows = []
+    rows: list[dict[str, Any]] = []
     for number in sorted({episode.lead for episode in episodes}):
-        first_row = number * columns["time_s"].shape[1]
-        keys = {name: analysis.trend[name][first_row].as_py() for name in ("record_id", "lead", "lead_name")}
-        beats = LeadBeats.of(analysis.averaged_beats, keys["lead"])
-        lead = _Lead(**{name: values[number] for name, values in columns.items()}, beats=beats)
-        last_end_s = -math.inf
-        for episode in sorted((e for e in episodes if e.lead == number), key=lambda e: e.onset_s):
-            row = vars(episode) | keys | _describe(episode, lead)
-            row["rhythm"] = _rhythm_at(analysis.rhythms, episode.peak_s)
-            if row["meets_1x1x1"]:
-                row["meets_1x1x1"], last_end_s = episode.onset_s - last_end_s >= _RULE_S, episode.end_s
-            rows.append(row)
+        rows += _lead_rows(analysis, number, [episode for episode in episodes if episode.lead == number])
     return rows_table(EPISODES, rows)
+
+
+def _lead_rows(
+    analysis: RecordAnalysis, number: int, episodes: Sequence[FoundEpisode]
+) -> Iterator[dict[str, Any]]:
+    n_windows = analysis.trend.num_rows // analysis.summary["n_leads"]
+    trend = analysis.trend.slice(number * n_windows, n_windows)
+    keys = {name: trend[name][0].as_py() for name in ("record_id", "lead", "lead_name")}
+    beats = LeadBeats.of(analysis.averaged_beats, keys["lead"])
+    names = (field.name for field in fields(_Lead) if field.name != "beats")
+    lead = _Lead(**{name: trend[name].to_numpy().astype(np.float64) for name in names}, beats=beats)
+    last_end_s = -math.inf
+    for episode in sorted(episodes, key=lambda episode: episode.onset_s):
+        row = vars(episode) | keys | _describe(episode, lead)
+        row["rhythm"] = _rhythm_at(analysis.rhythms, episode.peak_s)
+        if row["meets_1x1x1"]:
+            row["meets_1x1x1"], last_end_s = episode.onset_s - last_end_s >= _RULE_S, episode.end_s
+        yield row
 
 
 def own_deviation(deviation_uv: Doubles, peak_s: float, peak_deviation_uv: float) -> Doubles:
@@ -75,8 +82,8 @@ def own_deviation(deviation_uv: Doubles, peak_s: float, peak_deviation_uv: float
 def _describe(episode: FoundEpisode, lead: _Lead) -> dict[str, Any]:
     time_s = lead.time_s
     deviation_uv = own_deviation(lead.st_deviation_uv, episode.peak_s, episode.peak_deviation_uv)
-    inside = (time_s >= episode.onset_s) & (time_s <= episode.end_s)
-    near_peak = inside & (np.abs(time_s - episode.peak_s) <= WINDOW_S)
+    inside = windows_within(time_s, episode.onset_s, episode.end_s)
+    near_peak = inside.start + np.flatnonzero(np.abs(time_s[inside] - episode.peak_s) <= WINDOW_S)
     resting = resting_windows(time_s, deviation_uv, lead.st_reference_uv, episode.onset_s, episode.end_s)
     at_peak, at_rest = lead.beats.at(episode.peak_s), lead.beats.during(time_s[resting])
     shape = _st_shape(known_median(lead.st_slope_uv_per_s[near_peak]))

@@ -15,6 +15,7 @@ from ecgflow.tables.schemas import WAVEFORM_LENGTH, WAVEFORM_STEP_MS
 _AT_REST_UV = 25.0  # half of the deviation at which an episode starts by default
 _SAME_REFERENCE_UV = 50.0
 _REST_WINDOWS = 30  # five minutes
+_RECENT_WINDOWS = 1440  # four hours
 _FURTHEST_BEAT_S = 1.5 * AVERAGE_S
 _LAGS_MS = np.arange(-12.0, 13.0)  # what is left of the misalignment of two averaged beats
 
@@ -62,28 +63,37 @@ class LeadBeats:
     @classmethod
     def of(cls, averaged_beats: pa.Table, lead: int) -> "LeadBeats":
         """From one record's `averaged_beats`, in any order."""
-        rows = averaged_beats.filter(averaged_beats["lead"].to_numpy() == lead).sort_by("time_s")
+        rows = averaged_beats.filter(averaged_beats["lead"].to_numpy() == lead)
+        if (np.diff(rows["time_s"].to_numpy()) < 0).any():  # sorting copies the waveforms twice
+            rows = rows.sort_by("time_s")
         points_ms = np.stack([rows[f"{name}_ms"].to_numpy() for name in POINTS], axis=1, dtype=np.float64)
         waveform_uv, bounds_ms = stack_waveforms(rows), points_ms[:, QRS_BOUNDS]
         if rows.num_rows:
             steps = np.rint(fiducial_jump_ms(bounds_ms, np.median(bounds_ms, axis=0)) / WAVEFORM_STEP_MS)
-            moved = np.flatnonzero(steps)
-            places = (np.arange(WAVEFORM_LENGTH) + steps[moved, None]).clip(0, WAVEFORM_LENGTH - 1)
-            waveform_uv[moved] = np.take_along_axis(waveform_uv[moved], places.astype(np.int64), axis=1)
+            for step in np.unique(steps[steps != 0]).astype(np.int64):
+                moved = steps == step
+                waveform_uv[moved] = waveform_uv[moved].take(
+                    np.arange(WAVEFORM_LENGTH) + step, 1, mode="clip"
+                )
             points_ms -= WAVEFORM_STEP_MS * steps[:, None]
         return cls(rows["time_s"].to_numpy(), waveform_uv, points_ms)
 
     def at(self, time_s: float) -> AveragedBeat | None:
         """The beat of the 30 s that hold `time_s`, or failing that of the 30 s beside them."""
-        away_s = np.abs(self.time_s - time_s)
-        if not len(away_s) or away_s.min() > _FURTHEST_BEAT_S:
+        rows = self._between(time_s - 2 * AVERAGE_S, time_s + 2 * AVERAGE_S)
+        away_s = np.abs(self.time_s[rows] - time_s)
+        if not len(rows) or away_s.min() > _FURTHEST_BEAT_S:
             return None
-        return self._median(np.array([away_s.argmin()]))
+        return self._median(rows[[away_s.argmin()]])
 
     def during(self, times_s: Doubles) -> AveragedBeat | None:
         """The median of the beats whose 30 s hold one of `times_s`."""
-        rows = np.flatnonzero(np.isin(self.time_s // AVERAGE_S, times_s // AVERAGE_S))
+        rows = self._between(times_s.min(initial=np.inf) - AVERAGE_S, times_s.max(initial=0) + AVERAGE_S)
+        rows = rows[np.isin(self.time_s[rows] // AVERAGE_S, times_s // AVERAGE_S)]
         return self._median(rows) if len(rows) else None
+
+    def _between(self, start_s: float, stop_s: float) -> Indices:
+        return np.arange(*np.searchsorted(self.time_s, [start_s, stop_s]))
 
     def _median(self, rows: Indices) -> AveragedBeat:
         waveform_uv, points_ms = (
@@ -106,11 +116,27 @@ def resting_windows(
         time_s, deviation_uv, reference_uv: The lead's columns of `trend`, with NaN for null.
         onset_s, end_s: The episode's limits.
     """
-    inside = (time_s >= onset_s) & (time_s <= end_s)
-    other_reference = np.abs(reference_uv - known_median(reference_uv[inside])) > _SAME_REFERENCE_UV
-    away_uv = np.where(inside | other_reference, np.nan, np.abs(deviation_uv))
+    inside = windows_within(time_s, onset_s, end_s)
+    own_uv = known_median(reference_uv[inside])
+
+    def away_from_rest_uv(windows: slice) -> Doubles:
+        other_reference = np.abs(reference_uv[windows] - own_uv) > _SAME_REFERENCE_UV
+        return np.where(other_reference, np.nan, np.abs(deviation_uv[windows]))
+
+    # The hours before nearly always have enough, which spares each episode a search of the whole record.
+    recent = slice(max(inside.start - _RECENT_WINDOWS, 0), inside.start)
+    resting = recent.start + np.flatnonzero(away_from_rest_uv(recent) <= _AT_REST_UV)
+    if len(resting) >= _REST_WINDOWS:
+        return resting[-_REST_WINDOWS:]
+    away_uv = away_from_rest_uv(slice(None))
+    away_uv[inside] = np.nan
     if not np.isfinite(away_uv).any():
         return np.empty(0, np.int64)
     resting = np.flatnonzero(away_uv <= max(_AT_REST_UV, np.nanmin(away_uv)))
-    before = resting[time_s[resting] < onset_s]
+    before = resting[resting < inside.start]
     return before[-_REST_WINDOWS:] if len(before) else resting[:_REST_WINDOWS]
+
+
+def windows_within(time_s: Doubles, start_s: float, stop_s: float) -> slice:
+    """Those of the ascending `time_s` from `start_s` to `stop_s`, both included."""
+    return slice(int(time_s.searchsorted(start_s)), int(time_s.searchsorted(stop_s, "right")))

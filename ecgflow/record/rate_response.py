@@ -1,11 +1,13 @@
 """How an ST episode went with the heart rate, in the measures of exercise testing."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ecgflow.features.medians import known_median
 from ecgflow.model.arrays import Doubles
+from ecgflow.record.lead_history import windows_within
 
 _REST_FROM_S, _REST_TO_S = 1800.0, 600.0  # The resting rate is taken this long before the onset.
 _RISE_FROM_S = 300.0  # The rise starts this long before the onset, and ends at the highest rate.
@@ -21,8 +23,7 @@ def rate_response(
     The three arrays have a value for each window of one lead's trend.
     """
 
-    def windows(start_s: float, stop_s: float) -> slice:
-        return slice(np.searchsorted(time_s, start_s), np.searchsorted(time_s, stop_s, "right"))
+    windows = partial(windows_within, time_s)
 
     def curve(start_s: float, stop_s: float) -> tuple[Doubles, Doubles]:
         rates_bpm, levels_uv = hr_bpm[windows(start_s, stop_s)], deviation_uv[windows(start_s, stop_s)]

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from ecgflow.archive.read import checksum_warnings
 from ecgflow.dsp.blas import single_threaded
 from ecgflow.model.record import Record
-from ecgflow.record.analysis import RecordAnalysis
+from ecgflow.record.analysis import BlockBeats, RecordAnalysis
 from ecgflow.record.comparable import st_trend, unmeasured_leads, without_unreadable_levels
 from ecgflow.record.episode_features import episode_rows
 from ecgflow.record.events import group_events
@@ -20,8 +20,10 @@ from ecgflow.tables.columns import with_columns
 from ecgflow.tables.schemas import METHODS_VERSION
 from ecgflow.tables.trend_rows import trend_rows
 from ecgflow.trends.conduction import conduction_changes
-from ecgflow.trends.episodes import burden_s, detect_episodes
+from ecgflow.trends.episodes import FoundEpisode, burden_s, detect_episodes
 from ecgflow.trends.rules import EpisodeRules
+
+TREND_FOR_RHYTHMS = ("quality", "hr_bpm")
 
 _DEFAULT_RULES = EpisodeRules()
 
@@ -45,10 +47,11 @@ def join_blocks(record: Record, blocks: Iterable[BlockSummary]) -> RecordAnalysi
         "highpass_hz": record.highpass_hz,
     }
     trend = trend_rows(record, joined.windows, gaps_in(joined.activity))
-    return RecordAnalysis(summary, trend, joined.averaged_beats, blocks=joined)
+    return RecordAnalysis(
+        summary, trend, joined.averaged_beats, blocks=BlockBeats(joined.beats, joined.activity)
+    )
 
 
-@single_threaded
 def find_rhythms(analysis: RecordAnalysis) -> RecordAnalysis:
     """Find the spans that are not the usual rhythm.
 
@@ -59,9 +62,14 @@ def find_rhythms(analysis: RecordAnalysis) -> RecordAnalysis:
         A copy with `rhythms`, and with the counts and rates of `records`. Its `trend` has no ST level during
         ventricular rhythms, pacing and `no_ecg`.
     """
+    return analysis if analysis.blocks is None else without_unreadable_levels(with_rhythms(analysis))
+
+
+@single_threaded
+def with_rhythms(analysis: RecordAnalysis) -> RecordAnalysis:
+    """`find_rhythms`, but for its change to `trend`, of which it reads only `TREND_FOR_RHYTHMS`."""
     blocks, summary = analysis.blocks, analysis.summary
-    if blocks is None:
-        return analysis
+    assert blocks is not None
     good = pc.equal(analysis.trend["quality"], "good").to_numpy().reshape(summary["n_leads"], -1).any(axis=0)
     rhythms, columns = analyse_rhythm(
         analysis.record_id,
@@ -73,8 +81,7 @@ def find_rhythms(analysis: RecordAnalysis) -> RecordAnalysis:
         conduction_changes=_conduction_changes(blocks.beats, summary["fs_hz"]),
     )
     warnings = summary["warnings"] + columns.pop("warnings")
-    analysis = replace(analysis, rhythms=rhythms, blocks=None).summarised(**columns, warnings=warnings)
-    return without_unreadable_levels(analysis)
+    return replace(analysis, rhythms=rhythms, blocks=None).summarised(**columns, warnings=warnings)
 
 
 def _conduction_changes(beats: pa.Table, fs_hz: float) -> list[tuple[float, float]]:
@@ -98,18 +105,24 @@ def find_episodes(analysis: RecordAnalysis, rules: EpisodeRules = _DEFAULT_RULES
     Returns:
         A copy with `episodes`, the reference level and deviation in `trend`, and `st_burden_s`.
     """
-    windows = st_trend(analysis)
-    reference_uv, episodes = detect_episodes(windows, rules)
-    trend = with_columns(
-        analysis.trend, st_reference_uv=reference_uv, st_deviation_uv=windows.level_uv - reference_uv
-    )
-    analysis = replace(analysis, trend=trend)
+    analysis, episodes = _with_reference(analysis, rules)
     unmeasured = unmeasured_leads(analysis)
     return replace(analysis, episodes=episode_rows(analysis, episodes)).summarised(
         # A burden of 0 must mean that episodes were looked for in every lead.
         st_burden_s=burden_s(episodes) or (None if unmeasured else 0.0),
         warnings=list(dict.fromkeys([*analysis.summary["warnings"], *unmeasured])),
     )
+
+
+def _with_reference(
+    analysis: RecordAnalysis, rules: EpisodeRules
+) -> tuple[RecordAnalysis, list[FoundEpisode]]:
+    windows = st_trend(analysis)
+    reference_uv, episodes = detect_episodes(windows, rules)
+    trend = with_columns(
+        analysis.trend, st_reference_uv=reference_uv, st_deviation_uv=windows.level_uv - reference_uv
+    )
+    return replace(analysis, trend=trend), episodes
 
 
 def find_events(analysis: RecordAnalysis) -> RecordAnalysis:
@@ -144,13 +157,13 @@ def summarise_record(analysis: RecordAnalysis) -> RecordAnalysis:
     )
 
 
-def analyse_record(record: Record, blocks: Iterable[BlockSummary], rules: EpisodeRules) -> RecordAnalysis:
-    """All the steps, from the summaries of all the blocks of `record` in time order."""
-    return summarise_record(find_events(find_episodes(find_rhythms(join_blocks(record, blocks)), rules)))
+def finish_record(analysis: RecordAnalysis, rules: EpisodeRules) -> RecordAnalysis:
+    """The steps after `find_rhythms`."""
+    return summarise_record(find_events(find_episodes(analysis, rules)))
 
 
 def reanalyse(tables: Mapping[str, pa.Table], rules: EpisodeRules) -> RecordAnalysis:
     """The steps that depend on `rules`, from its `records`, `trend`, `averaged_beats` and `rhythms`."""
     (summary,) = tables["records"].to_pylist()
     analysis = RecordAnalysis(summary, tables["trend"], tables["averaged_beats"], tables["rhythms"])
-    return summarise_record(find_events(find_episodes(analysis, rules)))
+    return finish_record(analysis, rules)

@@ -47,11 +47,12 @@ def stack_waveforms(rows: Any) -> NDArray[np.int16]:
     rows = pa.table(rows)
     if "waveform_uv" not in rows.schema.names:
         raise UsageError("these rows have no column waveform_uv: give rows of averaged_beats")
+    if rows["waveform_uv"].null_count:
+        raise UsageError("waveform_uv is null in some of these rows: drop them first")
     waveforms_uv = np.empty((rows.num_rows, WAVEFORM_LENGTH), np.int16)
     if rows.num_rows:
-        if rows["waveform_uv"].null_count:
-            raise UsageError("waveform_uv is null in some of these rows: drop them first")
-        waveforms_uv[:] = pc.list_flatten(rows["waveform_uv"]).to_numpy().reshape(waveforms_uv.shape)
+        parts = [np.asarray(part) for part in pc.list_flatten(rows["waveform_uv"]).chunks]
+        np.concatenate(parts, out=waveforms_uv.reshape(-1), casting="unsafe")
     return waveforms_uv
 
 

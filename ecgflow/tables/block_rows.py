@@ -16,8 +16,8 @@ from ecgflow.model.beats import LABEL_SYMBOLS, Beats
 from ecgflow.model.block import Block
 from ecgflow.model.features import NOT_FOUND, Features
 from ecgflow.model.record import Span
-from ecgflow.tables.columns import QUALITY_NAMES, build_table, copied, lead_after_lead, record_ids, spelt
-from ecgflow.tables.schemas import BEATS, METRICS, ST
+from ecgflow.tables.columns import QUALITY_NAMES, build_table, lead_after_lead, record_ids, spelt
+from ecgflow.tables.schemas import BEATS, METRICS, ST, TREND
 from ecgflow.tables.trend_rows import waveform_rows
 from ecgflow.trends.windows import WINDOW_S, Windows, beat_intervals, summarise_windows
 
@@ -25,12 +25,13 @@ HORIZONTAL_UV_PER_S = 500.0  # half of the 1 mV/s that exercise testing calls ra
 _ACTIVITY = pa.schema({"kind": pa.string(), "start": pa.int64(), "stop": pa.int64()})
 _GAP = "gap"  # the kind, in `activity`, of a `Span.gap_after`
 _ST_MEASURES = [field.name for field in ST if field.type == pa.float32()]
+_TREND_MEASURES = {field.name for field in TREND if field.type == pa.float32()}
 _ST_SHAPES = ("downsloping", "horizontal", "upsloping", None)
 
 
 @dataclass(frozen=True, eq=False)
 class BlockSummary:
-    """What the steps for a whole record need of one block, or of several in a row: about 70 kB a block.
+    """What the steps for a whole record need of one block, or of several in a row: about 60 kB a block.
 
     Attributes:
         windows: A row for each lead of each 10 s window in turn, but for those of `gaps_in(activity)`.
@@ -52,11 +53,11 @@ class BlockSummary:
         """The summaries of consecutive blocks as one. A block without beats has no evidence: it is null."""
         if len(parts) == 1:
             return parts[0]
-        tables = (
-            pa.concat_tables([getattr(part, name) for part in parts], promote_options="default")
+        # Blocks that an earlier release has left in `_work` have wider numbers in `windows`.
+        windows, beats, activity, averaged_beats = (
+            pa.concat_tables([getattr(part, name) for part in parts], promote_options="permissive")
             for name in ("windows", "beats", "activity", "averaged_beats")
         )
-        windows, beats, activity, averaged_beats = (table.combine_chunks() for table in tables)
         residues = tuple(each for part in parts for each in part.checksum_residues)
         return cls(windows, beats, activity, averaged_beats, residues)
 
@@ -78,10 +79,9 @@ class BlockRows:
         return {name: getattr(self, name) for name in ("beats", "st", "metrics", "averaged_beats")}
 
     def summary(self, checksum_residues: tuple[int, ...] = ()) -> BlockSummary:
-        """It holds copies, since a view of a stored block would keep its whole file in memory."""
+        """What the steps for a whole record need of these rows."""
         parts = (self.windows, self.rhythm, self.activity, self.averaged_beats)
-        windows, beats, activity, averaged_beats = map(copied, parts)
-        return BlockSummary(windows, beats, activity, averaged_beats, (checksum_residues,))
+        return BlockSummary(*parts, (checksum_residues,))
 
 
 def gaps_in(activity: pa.Table) -> list[tuple[int, int]]:
@@ -200,6 +200,8 @@ def _metric_rows(block: Block, features: Features, own: slice) -> pa.Table:
 def _window_rows(windows: Windows, more: Mapping[str, np.ndarray]) -> pa.Table:
     columns = {field.name: getattr(windows, field.name) for field in fields(Windows)} | dict(more)
     n_leads = len(windows.st_level_uv)
+    for name in columns.keys() & _TREND_MEASURES:
+        columns[name] = columns[name].astype(np.float32)
     # A column with one value a window is the same in every lead.
     return pa.table(
         {

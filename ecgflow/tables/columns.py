@@ -40,12 +40,6 @@ def rows_table(schema: pa.Schema, rows: Iterable[Mapping[str, object]]) -> pa.Ta
     return pa.Table.from_arrays(pa.array(known, pa.struct(schema)).flatten(), schema=schema)
 
 
-def copied(table: pa.Table) -> pa.Table:
-    """The same rows in buffers of their own, so that they keep no larger buffer in memory."""
-    batches = (pa.ipc.read_record_batch(batch.serialize(), table.schema) for batch in table.to_batches())
-    return pa.Table.from_batches(batches, table.schema)
-
-
 def _array(values: np.ndarray | pa.Array, kind: pa.DataType) -> pa.Array:
     if isinstance(values, pa.Array):
         return values

@@ -15,6 +15,7 @@ from ecgflow.model.arrays import Doubles, Mask
 
 _WINDOWS_A_MINUTE = 6
 _MINUTES_A_STEP = 3  # the resting level is found this often
+_STEPS_AT_ONCE = 480  # a day's, so that a long record needs no more memory for them
 _BIN_UV, _FURTHEST_UV = 10.0, 2000.0
 _TIME_CONSTANTS = 5  # minutes further away than this many time constants do not count
 _LEAN_REACH = 0.6  # of `at_rest_uv`; leaning further would favour the outliers on the other side
@@ -73,10 +74,12 @@ def tracking_level(
 
 
 def _nearby(values: Doubles, time_constant: float) -> Doubles:
-    """A weighted mean along the last axis, with weights that fade exponentially to both sides."""
+    """Replace each row by its weighted mean, with weights that fade exponentially to both sides."""
     reach = min(round(_TIME_CONSTANTS * time_constant), values.shape[-1] - 1)
     taps = np.exp(-np.abs(np.arange(-reach, reach + 1)) / time_constant)
-    return np.array([np.convolve(row, taps / taps.sum())[reach : reach + len(row)] for row in values])
+    for row in np.flatnonzero(values.any(axis=1)):
+        values[row] = np.convolve(values[row], taps / taps.sum())[reach : reach + values.shape[1]]
+    return values
 
 
 def _calm(hr_bpm: Doubles, model: ReferenceModel) -> Doubles:
@@ -97,12 +100,14 @@ def _resting_level(level_uv: Doubles, weights: Doubles, model: ReferenceModel) -
     np.add.at(counts, (place - place.min() + 1, step), weights)
     near = np.exp(-0.5 * ((bins_uv[:, None] - bins_uv) / model.same_level_uv) ** 2)
     counts = _nearby(counts, model.resting_min / _MINUTES_A_STEP)
-    peak = ((near @ counts) / (1 + np.abs(bins_uv[:, None]) / model.away_from_zero_uv)).argmax(axis=0)
-    under_peak = near[:, peak] * counts
-    total = under_peak.sum(axis=0)
+    preferred = near / (1 + np.abs(bins_uv[:, None]) / model.away_from_zero_uv)
+    total, total_uv = np.empty((2, counts.shape[1]))
+    for first in range(0, counts.shape[1], _STEPS_AT_ONCE):
+        steps = slice(first, first + _STEPS_AT_ONCE)
+        under_peak = near[:, (preferred @ counts[:, steps]).argmax(axis=0)] * counts[:, steps]
+        total[steps], total_uv[steps] = under_peak.sum(axis=0), bins_uv @ under_peak
     seen = total > 0
-    resting_uv = np.interp(step, np.flatnonzero(seen), (bins_uv @ under_peak)[seen] / total[seen])
-    return np.asarray(resting_uv)
+    return np.asarray(np.interp(step, np.flatnonzero(seen), total_uv[seen] / total[seen]))
 
 
 def _drift_uv(from_rest_uv: Doubles, known: Mask, weights: Doubles, model: ReferenceModel) -> Doubles:

@@ -1,5 +1,3 @@
-import weakref
-from contextlib import closing
 from functools import cache
 
 import fastparquet
@@ -10,22 +8,11 @@ import pytest
 
 import ecgflow
 from ecgflow.config.config import Config
-from ecgflow.output.parquet import TableFile, table_bytes
+from ecgflow.output.parquet import table_bytes
 from ecgflow.output.provenance import Provenance
 from ecgflow.tables.columns import rows_table
-from ecgflow.tables.schemas import METRICS, SCHEMAS
+from ecgflow.tables.schemas import SCHEMAS
 from support.jobs import simulated_uv
-
-
-def test_a_few_waiting_rows_do_not_keep_their_working_file_in_memory():
-    working_file = np.zeros(100_000)
-    is_alive = weakref.ref(working_file)
-    columns = [["a"], [0], pa.array(working_file[:1]), ["emd"], [600.0], [1.0], [1.0]]
-    with closing(TableFile("metrics", Provenance.of(Config()))) as file:
-        file.add(pa.table(columns, schema=METRICS))
-        file.copy_waiting_rows()
-        del working_file, columns
-        assert is_alive() is None
 
 
 @pytest.mark.parametrize("table", SCHEMAS)

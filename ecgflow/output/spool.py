@@ -1,0 +1,96 @@
+"""The summaries of a record's blocks, while they wait for its last one. Those of a long record go to disk."""
+
+import pickle
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import pyarrow as pa
+
+from ecgflow.model.record import Record
+from ecgflow.output.parquet import on_temporary_disk
+from ecgflow.record.analysis import RecordAnalysis
+from ecgflow.record.comparable import without_unreadable_levels
+from ecgflow.record.stage import TREND_FOR_RHYTHMS, find_rhythms, finish_record, join_blocks, with_rhythms
+from ecgflow.tables.block_rows import BlockSummary
+from ecgflow.tables.schemas import EMPTY
+from ecgflow.trends.rules import EpisodeRules
+
+_MOST_IN_MEMORY = 160  # blocks; a day has 144 by default, so it needs no file
+_NO_BEATS = EMPTY["averaged_beats"]
+
+
+class Summaries:
+    """Takes the summaries of one record's blocks in time order, then runs the steps for a whole record."""
+
+    def __init__(self) -> None:
+        self._recent: list[BlockSummary] = []
+        self._earlier, self._averaged_beats, self._trend = _Spool(), _Spool(), _Spool()
+        self.is_long = False
+        """Whether they have been too many for memory."""
+
+    def add(self, summary: BlockSummary) -> None:
+        """Take the next block's."""
+        if len(self._recent) == _MOST_IN_MEMORY:
+            self._spill()
+        self._recent.append(summary)
+
+    def analysed(self, record: Record, rules: EpisodeRules) -> RecordAnalysis:
+        """The result of all the steps. It has no averaged beats, since the blocks have those rows."""
+        if not self.is_long:
+            analysis = finish_record(find_rhythms(join_blocks(record, self._recent)), rules)
+            return replace(analysis, averaged_beats=_NO_BEATS)
+        # Rhythms need the beats, and episodes the trend and the averaged beats. They take turns in memory.
+        self._spill()
+        analysis = join_blocks(record, self._earlier.read())
+        self._trend.write(analysis.trend)
+        analysis = replace(analysis, trend=analysis.trend.select(TREND_FOR_RHYTHMS))
+        _release_free_memory()
+        analysis = with_rhythms(analysis)
+        analysis = without_unreadable_levels(replace(analysis, trend=next(self._trend.read())))
+        analysis = replace(analysis, averaged_beats=pa.concat_tables(self._averaged_beats.read()))
+        analysis = replace(finish_record(analysis, rules), averaged_beats=_NO_BEATS)
+        _release_free_memory()
+        return analysis
+
+    def close(self) -> None:
+        """Discard the files."""
+        for spool in (self._earlier, self._averaged_beats, self._trend):
+            spool.close()
+
+    def _spill(self) -> None:
+        joined, self._recent, self.is_long = BlockSummary.joined(self._recent), [], True
+        windows, beats = joined.windows.combine_chunks(), joined.beats.combine_chunks()
+        self._earlier.write(replace(joined, windows=windows, beats=beats, averaged_beats=_NO_BEATS))
+        self._averaged_beats.write(joined.averaged_beats.combine_chunks())
+
+
+class _Spool:
+    """Values in a file that has no name, so that a kill leaves nothing behind."""
+
+    def __init__(self) -> None:
+        # It is opened on disk at the first write.
+        self._file, self._n_values = tempfile.SpooledTemporaryFile(), 0  # noqa: SIM115
+
+    def write(self, value: object) -> None:
+        with on_temporary_disk():
+            self._file.rollover()
+            pickle.dump(value, self._file, pickle.HIGHEST_PROTOCOL)
+            self._file.flush()
+        self._n_values += 1
+
+    def read(self) -> Iterator[Any]:
+        _release_free_memory()
+        self._file.seek(0)
+        return (pickle.load(self._file) for _ in range(self._n_values))
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._file.close()
+
+
+def _release_free_memory() -> None:
+    """A long record's arrays do not fit into the holes that the step before has left in the heap."""
+    pa.default_memory_pool().release_unused()
