@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from ecgflow.model.record import Record
 from ecgflow.output.parquet import on_temporary_disk
+from ecgflow.record import stage
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.comparable import without_unreadable_levels
-from ecgflow.record.stage import TREND_FOR_RHYTHMS, find_rhythms, finish_record, join_blocks, with_rhythms
 from ecgflow.tables.block_rows import BlockSummary
 from ecgflow.tables.schemas import EMPTY
 from ecgflow.trends.rules import EpisodeRules
@@ -38,22 +38,22 @@ class Summaries:
         self._recent.append(summary)
 
     def analysed(self, record: Record, rules: EpisodeRules) -> RecordAnalysis:
-        """The result of all the steps. It has no averaged beats, since the blocks have those rows."""
+        """The result of `analyse_record`. A long record's has no averaged beats: its blocks have the rows."""
         if not self.is_long:
-            analysis = finish_record(find_rhythms(join_blocks(record, self._recent)), rules)
-            return replace(analysis, averaged_beats=_NO_BEATS)
-        # Rhythms need the beats, and episodes the trend and the averaged beats. They take turns in memory.
+            return stage.analyse_record(record, self._recent, rules)
+        # The beats, the trend and the averaged beats are each in memory only for the steps that need them.
         self._spill()
-        analysis = join_blocks(record, self._earlier.read())
+        analysis = stage.join_blocks(record, self._earlier.read())
         self._trend.write(analysis.trend)
-        analysis = replace(analysis, trend=analysis.trend.select(TREND_FOR_RHYTHMS))
+        analysis = replace(analysis, trend=analysis.trend.select(stage.TREND_FOR_RHYTHMS))
         _release_free_memory()
-        analysis = with_rhythms(analysis)
+        analysis = stage.with_rhythms(analysis)
         analysis = without_unreadable_levels(replace(analysis, trend=next(self._trend.read())))
+        analysis, episodes = stage.with_reference(analysis, rules)
         analysis = replace(analysis, averaged_beats=pa.concat_tables(self._averaged_beats.read()))
-        analysis = replace(finish_record(analysis, rules), averaged_beats=_NO_BEATS)
+        analysis = replace(stage.with_episodes(analysis, episodes), averaged_beats=_NO_BEATS)
         _release_free_memory()
-        return analysis
+        return stage.summarise_record(stage.find_events(analysis))
 
     def close(self) -> None:
         """Discard the files."""

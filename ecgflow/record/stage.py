@@ -1,6 +1,6 @@
 """The steps for a whole record, in their order. Each returns a new `RecordAnalysis`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -94,7 +94,6 @@ def _conduction_changes(beats: pa.Table, fs_hz: float) -> list[tuple[float, floa
     return conduction_changes(sample[clean] / fs_hz, likeness[clean], other[clean] == 1)
 
 
-@single_threaded
 def find_episodes(analysis: RecordAnalysis, rules: EpisodeRules = _DEFAULT_RULES) -> RecordAnalysis:
     """Find each lead's reference level and its ST episodes.
 
@@ -105,24 +104,31 @@ def find_episodes(analysis: RecordAnalysis, rules: EpisodeRules = _DEFAULT_RULES
     Returns:
         A copy with `episodes`, the reference level and deviation in `trend`, and `st_burden_s`.
     """
-    analysis, episodes = _with_reference(analysis, rules)
-    unmeasured = unmeasured_leads(analysis)
-    return replace(analysis, episodes=episode_rows(analysis, episodes)).summarised(
-        # A burden of 0 must mean that episodes were looked for in every lead.
-        st_burden_s=burden_s(episodes) or (None if unmeasured else 0.0),
-        warnings=list(dict.fromkeys([*analysis.summary["warnings"], *unmeasured])),
-    )
+    return with_episodes(*with_reference(analysis, rules))
 
 
-def _with_reference(
+@single_threaded
+def with_reference(
     analysis: RecordAnalysis, rules: EpisodeRules
 ) -> tuple[RecordAnalysis, list[FoundEpisode]]:
+    """The first half of `find_episodes`, which reads no averaged beats: the new trend, and its episodes."""
     windows = st_trend(analysis)
     reference_uv, episodes = detect_episodes(windows, rules)
     trend = with_columns(
         analysis.trend, st_reference_uv=reference_uv, st_deviation_uv=windows.level_uv - reference_uv
     )
     return replace(analysis, trend=trend), episodes
+
+
+@single_threaded
+def with_episodes(analysis: RecordAnalysis, episodes: Sequence[FoundEpisode]) -> RecordAnalysis:
+    """The second half, which describes them."""
+    unmeasured = unmeasured_leads(analysis)
+    return replace(analysis, episodes=episode_rows(analysis, episodes)).summarised(
+        # A burden of 0 must mean that episodes were looked for in every lead.
+        st_burden_s=burden_s(episodes) or (None if unmeasured else 0.0),
+        warnings=list(dict.fromkeys([*analysis.summary["warnings"], *unmeasured])),
+    )
 
 
 def find_events(analysis: RecordAnalysis) -> RecordAnalysis:
@@ -157,13 +163,13 @@ def summarise_record(analysis: RecordAnalysis) -> RecordAnalysis:
     )
 
 
-def finish_record(analysis: RecordAnalysis, rules: EpisodeRules) -> RecordAnalysis:
-    """The steps after `find_rhythms`."""
-    return summarise_record(find_events(find_episodes(analysis, rules)))
+def analyse_record(record: Record, blocks: Iterable[BlockSummary], rules: EpisodeRules) -> RecordAnalysis:
+    """All the steps, from the summaries of all the blocks of `record` in time order."""
+    return summarise_record(find_events(find_episodes(find_rhythms(join_blocks(record, blocks)), rules)))
 
 
 def reanalyse(tables: Mapping[str, pa.Table], rules: EpisodeRules) -> RecordAnalysis:
     """The steps that depend on `rules`, from its `records`, `trend`, `averaged_beats` and `rhythms`."""
     (summary,) = tables["records"].to_pylist()
     analysis = RecordAnalysis(summary, tables["trend"], tables["averaged_beats"], tables["rhythms"])
-    return finish_record(analysis, rules)
+    return summarise_record(find_events(find_episodes(analysis, rules)))

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgflow.features.medians import window_medians
 from ecgflow.model.arrays import Doubles, Indices, Mask
 
 
@@ -77,22 +76,29 @@ def axis_shifts(
         known = np.flatnonzero(np.isfinite(own_uv))
         first_after = _candidates(own_uv[known], model)
         if len(first_after):
-            outward = model.turning + np.arange(model.held)
-            sides = np.stack([first_after[:, None] - 1 - outward, first_after[:, None] + outward])
-            found = _are_shifts(lead, series_uv, hr_bpm, known.take(sides, mode="clip"), axis_change, model)
-            shifts[lead, known[first_after[found]]] = True
+            near = _sides(known, first_after, model.side, model)
+            is_turn, is_doubtful, step_uv = _are_shifts(lead, series_uv, hr_bpm, near, axis_change, model)
+            far = _sides(known, first_after[is_doubtful], model.held, model)
+            is_turn[is_doubtful] = _is_held(own_uv, far, step_uv[is_doubtful], model)
+            shifts[lead, known[first_after[is_turn]]] = True
     return shifts
 
 
-def _are_shifts(
-    lead: int, series_uv: Doubles, hr_bpm: Doubles, sides: Indices, axis_change: float, model: PostureModel
-) -> Mask:
-    """Which steps in `lead` are axis shifts.
+def _sides(known: Indices, first_after: Indices, n_windows: int, model: PostureModel) -> Indices:
+    """The measured windows before and after each step, from the nearest outward: (2, steps, `n_windows`)."""
+    outward = model.turning + np.arange(n_windows)
+    sides = np.stack([first_after[:, None] - 1 - outward, first_after[:, None] + outward])
+    return known.take(sides, mode="clip")
 
-    `series_uv` holds the ST level, the R and the S amplitude, shaped (3, leads, windows). `sides` are the
-    windows before and after each step, from the nearest outward, shaped (2, steps, `model.held`).
+
+def _are_shifts(
+    lead: int, series_uv: Doubles, hr_bpm: Doubles, near: Indices, axis_change: float, model: PostureModel
+) -> tuple[Mask, Mask, Doubles]:
+    """Which steps in `lead` are axis shifts, which others are if the level is then held, and their sizes.
+
+    `series_uv` holds the ST level, the R and the S amplitude, shaped (3, leads, windows). `near` are the
+    `_sides` of the steps.
     """
-    near = sides[..., : model.side]
     before_uv, after_uv = np.moveaxis(_medians(series_uv[..., near]), 2, 0)
     rate_before_bpm, rate_after_bpm = _medians(hr_bpm[near])
     step_uv = np.abs(after_uv[0] - before_uv[0])
@@ -114,16 +120,22 @@ def _are_shifts(
     heights_uv = (amplitudes_uv[1] - amplitudes_uv[2] for amplitudes_uv in (before_uv, after_uv))
     enough_uv = axis_change * (np.minimum(*heights_uv) + _LOW_VOLTAGE_UV)
     turned = (change_uv > np.maximum(enough_uv, model.beyond * largest_uv)).any(axis=0)
-    # A brief episode is flat for most of that time too, but at the level that it has returned to.
-    lasting_uv = np.abs(np.diff(_medians(series_uv[0, lead][sides]), axis=0)[0])
-    held = (
-        (lasting_uv > step_uv[lead] / 2)
-        & (_upper_quartile(_away_uv(series_uv[0, lead][sides])).max(axis=0) < allowed_uv[lead] / 2)
-        & (sides[..., -1] != sides[..., -2]).all(axis=0)  # or an end of the record came first
-        & (largest_uv <= model.largest_held_uv)
-    )
     any_change_uv = _unexplained_uv(before_uv, after_uv, model.held_share * model.lift)
-    return np.asarray(is_step & (turned | held & (any_change_uv > model.held_share * enough_uv).any(axis=0)))
+    may_have_turned = (any_change_uv > model.held_share * enough_uv).any(axis=0)
+    is_doubtful = is_step & ~turned & may_have_turned & (largest_uv <= model.largest_held_uv)
+    return is_step & turned, is_doubtful, step_uv[lead]
+
+
+def _is_held(level_uv: Doubles, sides: Indices, step_uv: Doubles, model: PostureModel) -> Mask:
+    """Whether one lead's level keeps still all along both `_sides` of each step."""
+    # A brief episode is flat for most of that time too, but at the level that it has returned to.
+    before_uv, after_uv = _medians(level_uv[sides])
+    allowed_uv = model.flat_share * step_uv + model.jitter_uv
+    return np.asarray(
+        (np.abs(after_uv - before_uv) > step_uv / 2)
+        & (_upper_quartile(_away_uv(level_uv[sides])).max(axis=0) < allowed_uv / 2)
+        & (sides[..., -1] != sides[..., -2]).all(axis=0)  # or an end of the record came first
+    )
 
 
 def _candidates(level_uv: Doubles, model: PostureModel) -> Indices:
@@ -141,8 +153,8 @@ def _candidates(level_uv: Doubles, model: PostureModel) -> Indices:
 
 def _medians(values: Doubles) -> Doubles:
     """Along the last axis; NaN where under half of the values are known."""
-    n = values.shape[-1]
-    return window_medians(values, np.ones(n, bool), np.array([0, n]), n // 2)[..., 0]
+    enough = np.isfinite(values).sum(axis=-1) >= values.shape[-1] // 2
+    return np.where(enough, np.nanmedian(np.where(enough[..., None], values, 0), axis=-1), np.nan)
 
 
 def _stray_uv(level_uv: Doubles) -> Doubles:
