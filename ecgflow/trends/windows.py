@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgflow.dsp.compiled import kernel
 from ecgflow.features.medians import window_medians
-from ecgflow.model.arrays import Codes, Doubles, Floats, Indices, Mask, Signal
+from ecgflow.model.arrays import Codes, Doubles, Indices, Signal
 from ecgflow.model.beats import Beats, Quality
 from ecgflow.model.features import Features
 
@@ -54,16 +53,36 @@ def summarise_windows(
         edges: Window `k` holds the beats from sample `edges[k]` up to `edges[k + 1]`.
     """
     firsts, usable = np.searchsorted(beats.sample, edges), features.usable
-    n_usable, uncertainty_uv = _counts_and_uncertainty(usable, beats.noise_uv, firsts)
+    rr_s = _countable(rr_s, beats)
+    is_timed = np.isfinite(rr_s)
+    n_usable, n_timed = _window_sums(usable, firsts), _window_sums(is_timed, firsts)
+    # The standard error of a level is its beats' mean noise over the root of their number.
+    enough = np.where(n_usable >= FEWEST_BEATS, n_usable, np.nan)
+    scatter_uv = _NOISE_TO_LEVEL * _window_sums(beats.noise_uv * usable, firsts) / enough**1.5
+    timed_s = _window_sums(np.where(is_timed, rr_s, 0), firsts)
     return Windows(
         _window_quality(raw_uv, beats.quality, edges, firsts),
-        n_usable,
+        n_usable.astype(np.int64),
         window_medians(features.st_level_uv, usable, firsts, FEWEST_BEATS),
-        uncertainty_uv,
-        *_rate_and_analysable_time(
-            beats.sample, beats.quality, _countable(rr_s, beats), firsts, raw_uv.shape[1], fs_hz
-        ),
+        np.hypot(scatter_uv, _UNCERTAINTY_FLOOR_UV),
+        60 * n_timed / np.where(n_timed, timed_s, np.nan),
+        _window_sums(_analysable_s(beats, raw_uv.shape[1], fs_hz), firsts),
     )
+
+
+def _window_sums(values: np.ndarray, firsts: Indices) -> Doubles:
+    """The sum over each window's beats, along the last axis."""
+    sums, has_beats = np.zeros((*values.shape[:-1], len(firsts) - 1)), firsts[1:] > firsts[:-1]
+    sums[..., has_beats] = np.add.reduceat(values[..., : firsts[-1]], firsts[:-1][has_beats], -1, np.float64)
+    return sums
+
+
+def _analysable_s(beats: Beats, n_samples: int, fs_hz: float) -> Doubles:
+    """A beat with a good lead makes the time analysable up to halfway to each of its neighbours."""
+    borders = np.concatenate([[0], (beats.sample[:-1] + beats.sample[1:]) / 2, [n_samples]])
+    reach = _LONGEST_BEAT_S * fs_hz / 2
+    own = np.minimum(beats.sample - borders[:-1], reach) + np.minimum(borders[1:] - beats.sample, reach)
+    return np.asarray((beats.quality == Quality.GOOD).any(axis=0) * own / fs_hz)
 
 
 def _countable(rr_s: Doubles, beats: Beats) -> Doubles:
@@ -76,94 +95,35 @@ def _countable(rr_s: Doubles, beats: Beats) -> Doubles:
     return rr_s
 
 
-@kernel
 def beat_intervals(raw_uv: Signal, fs_hz: float, samples: Indices) -> Doubles:
-    """Seconds since the beat before; NaN where beats may have gone unrecorded in between."""
+    """Seconds since the beat before; NaN where beats may have gone unrecorded in between.
+
+    Some lead must have no gap between the two beats and, if they are far apart, not be constant there.
+    """
+    lengths, half = np.diff(samples), round(fs_hz / 2)
+    is_possible, is_recorded = lengths <= _LONGEST_RR_S * fs_hz, np.zeros(len(lengths), bool)
+    for lead_uv in raw_uv:
+        if is_recorded[is_possible].all():
+            break
+        is_live = is_possible & (np.diff(np.flatnonzero(~np.isfinite(lead_uv)).searchsorted(samples)) == 0)
+        for k in np.flatnonzero(is_live & (lengths >= _LONGEST_BEAT_S * fs_hz)):
+            middle = (samples[k] + samples[k + 1]) // 2
+            is_live[k] = np.ptp(lead_uv[middle - half : middle + half]) > 0
+        is_recorded |= is_live
     rr_s = np.full(len(samples), np.nan)
-    for i in range(1, len(samples)):
-        start, stop = samples[i - 1], samples[i]
-        if stop - start <= _LONGEST_RR_S * fs_hz and _recorded(raw_uv, start, stop, fs_hz):
-            rr_s[i] = (stop - start) / fs_hz
+    rr_s[1:][is_recorded] = lengths[is_recorded] / fs_hz
     return rr_s
 
 
-@kernel
-def _recorded(raw_uv: Signal, start: int, stop: int, fs_hz: float) -> bool:
-    """Whether some lead has no gap between two beats and, if they are far apart, is not constant there."""
-    middle, half = (start + stop) // 2, round(fs_hz / 2)
-    for lead in range(len(raw_uv)):
-        x = raw_uv[lead]
-        if np.isfinite(x[start:stop].sum()) and (
-            stop - start < _LONGEST_BEAT_S * fs_hz or _peak_to_peak(x[middle - half : middle + half]) > 0
-        ):
-            return True
-    return False
-
-
-@kernel
-def _peak_to_peak(x: Floats) -> float:
-    """NaN if half of `x` or more is missing."""
-    low, high, known = np.inf, -np.inf, 0
-    for value in x:
-        if np.isfinite(value):
-            low, high, known = min(low, value), max(high, value), known + 1
-    return high - low if 2 * known > len(x) else np.nan
-
-
-@kernel
-def _counts_and_uncertainty(usable: Mask, noise_uv: Floats, firsts: Indices) -> tuple[Indices, Doubles]:
-    """Each window's usable beats, and the standard error of its level: their mean noise over √count."""
-    counts = np.zeros((len(usable), len(firsts) - 1), np.int64)
-    uncertainty_uv = np.full(counts.shape, np.nan)
-    for lead in range(len(usable)):
-        for k in range(len(firsts) - 1):
-            total = 0.0
-            for i in range(firsts[k], firsts[k + 1]):
-                counts[lead, k] += usable[lead, i]
-                total += noise_uv[lead, i] * usable[lead, i]
-            if counts[lead, k] >= FEWEST_BEATS:
-                scatter = _NOISE_TO_LEVEL * total / counts[lead, k] ** 1.5
-                uncertainty_uv[lead, k] = np.hypot(scatter, _UNCERTAINTY_FLOOR_UV)
-    return counts, uncertainty_uv
-
-
-@kernel
 def _window_quality(raw_uv: Signal, quality: Codes, edges: Indices, firsts: Indices) -> Codes:
     """The commonest quality of each window's beats. With few beats or none, the signal itself decides."""
-    out = np.empty((len(raw_uv), len(edges) - 1), np.uint8)
-    for lead in range(len(raw_uv)):
-        for k in range(len(edges) - 1):
-            votes = np.zeros(Quality.MISSING.value + 1, np.int64)
-            for i in range(firsts[k], firsts[k + 1]):
-                votes[quality[lead, i]] += 1
-            out[lead, k] = votes.argmax()
-            if firsts[k + 1] - firsts[k] < FEWEST_BEATS:
-                range_uv = _peak_to_peak(raw_uv[lead, edges[k] : edges[k + 1]])
-                if np.isnan(range_uv):
-                    out[lead, k] = Quality.MISSING
-                elif range_uv < _FLAT_UV:
-                    out[lead, k] = Quality.FLAT
-                elif firsts[k + 1] == firsts[k]:
-                    out[lead, k] = Quality.NOISY
-    return out
-
-
-@kernel
-def _rate_and_analysable_time(
-    samples: Indices, quality: Codes, rr_s: Doubles, firsts: Indices, n: int, fs_hz: float
-) -> tuple[Doubles, Doubles]:
-    """A beat with a good lead makes the time analysable up to halfway to each of its neighbours."""
-    hr_bpm, analysable_s = np.full(len(firsts) - 1, np.nan), np.zeros(len(firsts) - 1)
-    reach = _LONGEST_BEAT_S * fs_hz / 2
-    for k in range(len(firsts) - 1):
-        count, total_s = 0, 0.0
-        for i in range(firsts[k], firsts[k + 1]):
-            if not np.isnan(rr_s[i]):
-                count, total_s = count + 1, total_s + rr_s[i]
-            if quality[:, i].min() == Quality.GOOD:
-                before = (samples[i] - samples[i - 1]) / 2 if i else samples[i]
-                after = (samples[i + 1] - samples[i]) / 2 if i + 1 < len(samples) else n - samples[i]
-                analysable_s[k] += (min(before, reach) + min(after, reach)) / fs_hz
-        if count:
-            hr_bpm[k] = 60 * count / total_s
-    return hr_bpm, analysable_s
+    votes = _window_sums(quality == np.arange(len(Quality), dtype=np.uint8)[:, None, None], firsts)
+    commonest, n_beats = votes.argmax(axis=0).astype(np.uint8), np.diff(firsts)
+    commonest[:, n_beats == 0] = Quality.NOISY
+    for k in np.flatnonzero(n_beats < FEWEST_BEATS):
+        window_uv = raw_uv[:, edges[k] : edges[k + 1]]
+        highest_uv = np.fmax.reduce(window_uv, axis=1, initial=-np.inf)
+        lowest_uv = np.fmin.reduce(window_uv, axis=1, initial=np.inf)
+        commonest[highest_uv - lowest_uv < _FLAT_UV, k] = Quality.FLAT
+        commonest[2 * np.isfinite(window_uv).sum(axis=1) <= window_uv.shape[1], k] = Quality.MISSING
+    return commonest
