@@ -6,7 +6,6 @@ from functools import partial
 
 from ecgflow.config.names import unknown_name
 from ecgflow.errors import StorageError, UsageError
-from ecgflow.evaluation.score_tables import remove_scores
 from ecgflow.output.catalog import Catalog, add_places, read_catalog
 from ecgflow.output.change import retrying
 from ecgflow.output.claims import content_of, record_at
@@ -18,7 +17,6 @@ from ecgflow.output.moves import Whereabouts
 from ecgflow.output.reader import required_provenance
 from ecgflow.output.upkeep import settle
 from ecgflow.output.work import Workspace
-from ecgflow.report.write import remove_pages
 from ecgflow.storage.files import PARTIAL_SUFFIX, Storage
 from ecgflow.storage.urls import Location, name_of, normalise, printable
 
@@ -89,6 +87,10 @@ def _remove_forgotten(workspace: Workspace) -> list[str]:
     places = still_named(catalog.index, catalog.tombstones)
     if not places:
         return []
+    # Imported only now, or each process of every run would load the report and the scoring for nothing.
+    from ecgflow.evaluation.score_tables import remove_scores
+    from ecgflow.report.write import remove_pages
+
     ids = {place.record_id for place in places}
     warnings = settle(catalog)[1]
     remove_pages(folder, ids)
