@@ -12,10 +12,16 @@ from ecgflow.tables.schemas import EMPTY
 
 @dataclass(frozen=True, eq=False)
 class BlockBeats:
-    """`BlockSummary.beats` and `BlockSummary.activity` of a whole record."""
+    """What a record's rhythms are found from.
+
+    Attributes:
+        beats, activity: As in `BlockSummary`, for the whole record, without the columns about conduction.
+        conduction_changes: The onset and end, in seconds, of each span that those columns showed.
+    """
 
     beats: pa.Table
     activity: pa.Table
+    conduction_changes: list[tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)

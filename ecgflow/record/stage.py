@@ -25,6 +25,7 @@ from ecgflow.trends.rules import EpisodeRules
 
 TREND_FOR_RHYTHMS = ("quality", "hr_bpm")
 
+_OF_CONDUCTION = ("usual_likeness", "other_conduction")
 _DEFAULT_RULES = EpisodeRules()
 
 
@@ -46,10 +47,11 @@ def join_blocks(record: Record, blocks: Iterable[BlockSummary]) -> RecordAnalysi
         "methods_version": METHODS_VERSION,
         "highpass_hz": record.highpass_hz,
     }
+    changes = _conduction_changes(joined.beats, record.fs_hz)
+    beats = joined.beats.select([name for name in joined.beats.column_names if name not in _OF_CONDUCTION])
+    seen = BlockBeats(beats, joined.activity, changes)
     trend = trend_rows(record, joined.windows, gaps_in(joined.activity))
-    return RecordAnalysis(
-        summary, trend, joined.averaged_beats, blocks=BlockBeats(joined.beats, joined.activity)
-    )
+    return RecordAnalysis(summary, trend, joined.averaged_beats, blocks=seen)
 
 
 def find_rhythms(analysis: RecordAnalysis) -> RecordAnalysis:
@@ -78,7 +80,7 @@ def with_rhythms(analysis: RecordAnalysis) -> RecordAnalysis:
         blocks.beats,
         blocks.activity,
         np.where(good, analysis.by_lead("hr_bpm")[0], np.nan),
-        conduction_changes=_conduction_changes(blocks.beats, summary["fs_hz"]),
+        conduction_changes=blocks.conduction_changes,
     )
     warnings = summary["warnings"] + columns.pop("warnings")
     return replace(analysis, rhythms=rhythms, blocks=None).summarised(**columns, warnings=warnings)
@@ -87,9 +89,7 @@ def with_rhythms(analysis: RecordAnalysis) -> RecordAnalysis:
 def _conduction_changes(beats: pa.Table, fs_hz: float) -> list[tuple[float, float]]:
     if "usual_likeness" not in beats.column_names:
         return []
-    sample, likeness, other = (
-        beats[name].to_numpy() for name in ("sample", "usual_likeness", "other_conduction")
-    )
+    sample, likeness, other = (beats[name].to_numpy() for name in ("sample", *_OF_CONDUCTION))
     clean = np.isfinite(likeness)
     return conduction_changes(sample[clean] / fs_hz, likeness[clean], other[clean] == 1)
 
