@@ -3,17 +3,24 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST := .venv-lowest
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+UV_INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python -c constraints.txt
 
-.PHONY: demo test test-lowest bench lint typecheck wheel constraints clean
+# Without cached bytecode, each process that a test starts would compile Beam's and ecgflow's source again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo kernels test test-lowest bench lint typecheck wheel constraints clean
 
 demo: $(VENV)/.run
 	$(BIN)/ecgflow demo
 
-# The demo compiles the kernels first, or each of pytest's processes would.
-test: $(VENV)/.dev
+# Compiles them before the tests begin, or each of pytest's processes would.
+kernels: $(VENV)/.dev
 	rm -rf build/demo && $(BIN)/ecgflow demo build/demo >/dev/null
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+
+# A file's tests stay together, and the files are dealt in the order that tests/conftest.py gives them.
+test: kernels
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
 
 # The same tests with each required package at the very version that pyproject.toml gives as its lowest.
 # The oldest of them have wheels for Python 3.11 and 3.12 only.
@@ -35,8 +42,8 @@ typecheck: wheel
 	cd build/unpacked && $(abspath $(BIN))/mypy --config-file $(CURDIR)/pyproject.toml --cache-dir $(CURDIR)/.mypy_cache -p ecgflow
 
 wheel: $(VENV)/.dev
-	rm -rf build dist
-	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .
+	rm -rf build/lib build/bdist.* build/unpacked dist
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --no-build-isolation --wheel-dir dist .
 
 # Resolves everything in one go, for every Python and system that the package allows.
 constraints: $(VENV)/.dev
@@ -53,15 +60,18 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV) || { rm -rf $(VENV); exit 1; }
 
 $(VENV)/.run: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e .
+	$(PIP_INSTALL) -e .
 	touch $@
 
-$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[dev]'
+$(BIN)/uv: | $(BIN)/python
+	$(PIP_INSTALL) uv
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/uv
+	$(UV_INSTALL) -e '.[dev]'
 	touch $@ $(VENV)/.run
 
 $(VENV)/.bench: $(VENV)/.run
-	$(INSTALL) -e '.[bench]'
+	$(PIP_INSTALL) -e '.[bench]'
 	touch $@
 
 $(LOWEST)/.dev: pyproject.toml

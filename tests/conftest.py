@@ -16,6 +16,11 @@ def pytest_configure():
         os.environ["ECGFLOW_DATA"] = str(DATA)
 
 
+def pytest_collection_modifyitems(items):
+    """Folders of quick tests come last, so that pytest's processes end together."""
+    items.sort(key=lambda item: item.path.parent.name in ("config", "dsp", "evaluation", "formats"))
+
+
 class DataFolder(type(DATA)):
     """A path that skips the test when it is asked for a database or a record that it lacks."""
 

@@ -26,7 +26,7 @@ def ecgflow_says(capsys):
     """Runs a command, checks its exit status, and returns all that it printed."""
 
     def says(*words, status=0):
-        options = ["--block-seconds", "60"] if words[0] == "run" else []
+        options = ["--block-seconds", "60", "--workers", "1"] if words[0] == "run" else []
         found = main([*map(str, words), *options])
         said = "".join(capsys.readouterr())
         assert found == status, said

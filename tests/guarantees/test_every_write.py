@@ -15,9 +15,8 @@ import ecgflow
 from ecgflow.config.config import Config
 from ecgflow.errors import StorageError, UsageError
 from ecgflow.output.extras import ALL_EXTRAS
-from ecgflow.pipelines.runners import choose_runner
 from ecgflow.report.write import write_report
-from support import jobs
+from support.jobs import run
 from support.outs import (
     contents_of,
     failing_write,
@@ -31,10 +30,6 @@ from support.outs import (
 from support.released import unpack
 
 STRIDES = {"disk-killed": 3, "disk-refused": 7, "s3-killed": 13, "s3-refused": 23}
-
-
-def run(inputs, out, config=jobs.SHORT_BLOCKS, **options):
-    return jobs.run(inputs, out, config, choose_runner(workers=1), **options)
 
 
 @pytest.fixture(params=STRIDES)

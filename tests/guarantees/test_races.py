@@ -75,6 +75,7 @@ def test_a_throttled_run_does_not_undo_what_another_has_done_meanwhile(s3, proxy
         is_slow = request.headers["Host"] == slow.s3.endpoint_url.removeprefix("http://")
         if is_slow and request.method == "PUT" and held in request.path and not is_released.is_set():
             is_held.set()
+            is_released.wait(0.2)  # or the slow run's retries would keep a core busy
             return s3_error(503, "SlowDown")
         return None
 

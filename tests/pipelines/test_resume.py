@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import count
 
 import pytest
@@ -16,9 +17,12 @@ from ecgflow.errors import StorageError
 from ecgflow.output import parquet
 from ecgflow.output.extras import ALL_EXTRAS
 from ecgflow.output.reader import open_tables
-from ecgflow.pipelines.runners import schedule
-from support.jobs import ECGFLOW, assert_same_tables, plain_table, run, write_archive, write_record
+from ecgflow.pipelines.runners import choose_runner, schedule
+from support import jobs
+from support.jobs import ECGFLOW, assert_same_tables, plain_table, write_archive, write_record
 from support.kills import assert_sound, snapshots_of
+
+run = partial(jobs.run, runner=choose_runner(workers=2))  # so that writes come in many orders
 
 
 def test_a_first_run_killed_after_any_write_resumes(tmp_path, monkeypatch):
@@ -125,9 +129,17 @@ def test_runs_at_once_do_no_harm(tmp_path, globs):
     assert not [file for file in out.glob("_work/**/*") if file.is_file()]
 
 
+@pytest.fixture(scope="module")
+def unstopped(data, tmp_path_factory):
+    """Inputs that keep a command busy for some seconds, and their tables."""
+    inputs, out = f"{data}/mitdb/10[0-2].hea", tmp_path_factory.mktemp("unstopped")
+    run(inputs, out)
+    return inputs, out
+
+
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT], ids=lambda stop: stop.name)
-def test_a_stopped_command_is_finished_by_the_same_command(data, tmp_path, stop):
-    inputs, out = f"{data}/mitdb/10[0-5].hea", tmp_path / "out"
+def test_a_stopped_command_is_finished_by_the_same_command(unstopped, tmp_path, stop):
+    (inputs, fresh), out = unstopped, tmp_path / "out"
     command = [*ECGFLOW, "run", inputs, "--output", out, "--block-seconds", "60"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         while process.poll() is None and not any(
@@ -139,8 +151,7 @@ def test_a_stopped_command_is_finished_by_the_same_command(data, tmp_path, stop)
     if stop == signal.SIGINT:
         assert process.returncode == 130
         assert "same command" in said and "Traceback" not in said
-    run(inputs, tmp_path / "fresh")
-    assert_sound(out, tmp_path / "fresh")
+    assert_sound(out, fresh)
     assert run(inputs, out).n_done > 0
-    assert_same_tables(out, tmp_path / "fresh")
+    assert_same_tables(out, fresh)
     assert not (out / "_work").exists()

@@ -63,8 +63,9 @@ def write_archive(folder, names="abc", duration_s=130):
 
 
 def run(inputs, out, config=SHORT_BLOCKS, runner=None, progress=None, **options):
+    """On one worker by default: each builds a pipeline, which costs more than a short record does."""
     inputs = inputs if isinstance(inputs, list) else [inputs]
-    return run_job(Job(inputs, out, config, **options), runner or choose_runner(workers=2), progress)
+    return run_job(Job(inputs, out, config, **options), runner or choose_runner(workers=1), progress)
 
 
 def plain_table(out, table):
