@@ -48,6 +48,7 @@ class Study(RuleBasedStateMachine):
         self.broken = set()  # the folders whose recording is cut short or unreadable
         self.done = {}  # by id, the seed whose results OUT had at the last look
         self.forgotten = set()
+        self.looked_at = None  # the contents of OUT at the last look
 
     def teardown(self):
         shutil.rmtree(self.top)
@@ -144,6 +145,9 @@ class Study(RuleBasedStateMachine):
     @invariant()
     def look(self):
         """Each record has the whole results of one recording: those that it had, or those of its source."""
+        if self.looked_at == (contents := contents_of(self.out)):
+            return
+        self.looked_at = contents
         shown, folders = opened_results(self.out), self.folders_done()
         assert all(shown[name] == rows for name, rows in plain_results(self.out).items())
         assert self.done.keys() - shown.keys() <= {name for name, _ in self.forgotten}

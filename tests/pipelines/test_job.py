@@ -204,7 +204,7 @@ def test_files_asked_for_later_are_added_and_never_read_as_input(archive):
 
 def test_progress_counts_recorded_time(archive, out):
     seen = []
-    run(archive, out, progress=seen.append)
+    run(archive, out, runner=choose_runner(workers=2), progress=seen.append)
     done_s = [progress.done_s for progress in seen]
     assert done_s == sorted(done_s) and len(set(done_s)) > 6
     assert (seen[-1].done_s, seen[-1].total_s, seen[-1].n_finished) == (390, 390, 3)
