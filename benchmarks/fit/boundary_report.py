@@ -26,9 +26,8 @@ Trainer = Callable[[Sequence[MarkedBeat], bool], models.Model]
 
 def joined(parts: Sequence[Inputs]) -> Inputs:
     """The inputs of all parts' beats."""
-    return Inputs(
-        *(np.concatenate(arrays) for arrays in zip(*(vars(p).values() for p in parts), strict=True))
-    )
+    features, time_s, allowed = zip(*(vars(part).values() for part in parts), strict=True)
+    return Inputs(np.concatenate(features, axis=2), np.concatenate(time_s), np.concatenate(allowed))
 
 
 def cross_validate(options: FitOptions, slot: str, train: Trainer, boundaries: Sequence[str]) -> None:
@@ -63,14 +62,17 @@ def _score(name: str) -> Score:
 
 
 def store(model: models.Model, file: Path) -> None:
-    """Write the networks to `file`, and the rule over the constant in its class's source file.
+    """Write the networks to `file`, and any rule over the constant in its class's source file.
 
     Compiled kernels hold a rule as a constant, and are compiled again only when their source changes.
     """
     write_networks(file, model.networks)
+    print(f"Wrote {file}.")
+    if not isinstance(model, models.QrsModel):
+        return
     kind = type(model.rule)
     source = Path(inspect.getfile(kind))
     fields = "".join(f"    {name}={value!r},\n" for name, value in model.rule._asdict().items())
     constant = re.compile(rf"(_RULE = {kind.__name__}\(\n).*?\)", re.DOTALL)
     source.write_text(constant.sub(rf"\g<1>{fields})", source.read_text(encoding="utf-8")), encoding="utf-8")
-    print(f"Wrote {file} and {source}.")
+    print(f"Wrote {source}.")

@@ -5,7 +5,7 @@ examples is a few leads drawn at random.
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -17,7 +17,7 @@ from benchmarks.fit.folds import FitOptions
 from benchmarks.recordings import data_path
 from ecgflow.archive.open import open_path
 from ecgflow.config.presets import PRESETS
-from ecgflow.delineation.averaged import AveragedBeatWaves, beat_weights, mean_beat
+from ecgflow.delineation.averaged import AveragedBeatWaves, LikeBeats
 from ecgflow.dsp.filters import decimate
 from ecgflow.dsp.gaps import bridge_gaps
 from ecgflow.evaluation.chains import run_chain
@@ -88,11 +88,13 @@ def _marked_beats(name: str) -> Iterator[MarkedBeat]:
                 - fiducials[partner, None] / FS_HZ
             )
             marks_s[partner[partner != UNMATCHED], row] = times_s[partner != UNMATCHED]
-    rr_s, weights, mean_of = np.diff(fiducials) / FS_HZ, beat_weights(beats), AveragedBeatWaves().mean_of
-    for i in np.flatnonzero(np.isfinite(marks_s[:-1]).any(axis=(1, 2))).tolist():
-        beat_uv = np.empty((len(signal_uv), len(_TIME_S)), np.float32)
-        shares = mean_beat(beat_uv, signal_uv, fiducials, i, FIDUCIAL, beats.shape, weights, mean_of, FS_HZ)
-        yield MarkedBeat(name, beat_uv, shares, marks_s[i], np.median(rr_s[max(i - 5, 0) : i + 4]), rr_s[i])
+    like = LikeBeats.of(beats, fiducials, FS_HZ)
+    marked = np.flatnonzero(np.isfinite(marks_s[like.order]).any(axis=(1, 2)) & (like.order < len(beats) - 1))
+    means = like.means(signal_uv, marked, AveragedBeatWaves().mean_of, FIDUCIAL, len(_TIME_S) - FIDUCIAL)
+    for k, beat_uv, shares in zip(marked, *means, strict=True):
+        yield MarkedBeat(
+            name, beat_uv, shares, marks_s[like.order[k]], like.rr[k] / FS_HZ, like.room[k] / FS_HZ
+        )
 
 
 def _some_leads(beat: MarkedBeat, rng: np.random.Generator) -> MarkedBeat:
@@ -140,3 +142,46 @@ def _varied(beat: MarkedBeat, rng: np.random.Generator) -> MarkedBeat:
         min(float(beat.rr_s * st_scale ** rng.uniform(1, 2.5)), 1.5),
         float(warped_s(np.array(beat.following_s)) - shift_s),
     )
+
+
+def prolonged(beat: MarkedBeat, rng: np.random.Generator) -> MarkedBeat:
+    """The beat with a QTc of 520 to 800 ms, by a longer ST segment, a broader T wave, or both.
+
+    The databases have hardly any such heart. The next beat may stay so near that its P wave lies on the T.
+    """
+    onset_s, j_s, t_end_s = np.where(np.isnan(beat.marks_s), _USUAL_MARKS_S, beat.marks_s)
+    more_s = max(rng.uniform(0.52, 0.8) * np.cbrt(beat.rr_s) - (t_end_s - onset_s), 0)
+    later_s = max(
+        more_s * rng.uniform(-0.5, 1), more_s + t_end_s + rng.uniform(0.13, 0.22) - beat.following_s, 0
+    )
+    cut_s = max(t_end_s + 0.01, min(beat.following_s, 1.5) - 0.3)  # between this beat and the next
+    knots_s = np.array([-1, j_s, j_s + 0.3 * (t_end_s - j_s), t_end_s, cut_s])
+    moved_s = knots_s + np.array([0, 0, more_s * rng.uniform(0.1, 0.9), more_s, more_s])
+    at = CubicSpline(_TIME_S, beat.beat_uv, axis=1)
+    beat_uv = (
+        at(np.interp(_TIME_S, moved_s, knots_s)) + at(np.maximum(_TIME_S - later_s, cut_s)) - at([cut_s])
+    )
+    return replace(
+        beat,
+        beat_uv=np.ascontiguousarray(beat_uv, np.float32),
+        marks_s=beat.marks_s + np.array([0, 0, more_s]),
+        rr_s=min(beat.rr_s + later_s, 1.5),
+        following_s=beat.following_s + later_s,
+    )
+
+
+def with_u_wave(beat: MarkedBeat, rng: np.random.Generator) -> MarkedBeat:
+    """The beat with a U wave that may be as large as its T wave, and must not pass for a late one."""
+    t_end_s = beat.marks_s[2]
+    t_uv = beat.beat_uv[:, (t_end_s - 0.16 < _TIME_S) & (t_end_s > _TIME_S)]
+    size_uv = np.ptp(t_uv, axis=1, keepdims=True) * rng.uniform(0.2, 1) * rng.normal(0.5, 0.6, (len(t_uv), 1))
+    phase = ((_TIME_S - t_end_s - rng.uniform(-0.03, 0.03)) / rng.uniform(0.14, 0.26)).clip(0, 1)
+    u_uv = size_uv.clip(-200, 200) * np.sin(np.pi * phase) ** 2
+    return replace(beat, beat_uv=(beat.beat_uv + u_uv).astype(np.float32))
+
+
+def stacks(beats: Sequence[MarkedBeat]) -> Iterator[tuple[list[MarkedBeat], Floats, Doubles]]:
+    """The beats with each number of leads, with their signals and their weights as one array each."""
+    for n_leads in sorted({len(beat.beat_uv) for beat in beats}):
+        some = [beat for beat in beats if len(beat.beat_uv) == n_leads]
+        yield some, np.stack([beat.beat_uv for beat in some]), np.stack([beat.weights for beat in some])

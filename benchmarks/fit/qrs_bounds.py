@@ -1,17 +1,16 @@
 """The QRS onset and the J point: a rule, and the networks that join it on the patient's usual beat."""
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
 from benchmarks.fit.boundary_report import cross_validate, joined, store
 from benchmarks.fit.boundary_training import fit_network, fit_rule, huber
 from benchmarks.fit.folds import FitOptions
-from benchmarks.fit.marked_beats import FIDUCIAL, FS_HZ, MarkedBeat, examples
-from ecgflow.delineation.models import QRS_FILE, Model
-from ecgflow.delineation.network_inputs import Inputs, qrs_inputs
-from ecgflow.delineation.qrs_bounds import QrsRule, qrs_bounds_by
+from benchmarks.fit.marked_beats import FIDUCIAL, FS_HZ, MarkedBeat, examples, stacks
+from ecgflow.delineation.models import QRS_FILE, QrsModel
+from ecgflow.delineation.network_inputs import qrs_inputs
+from ecgflow.delineation.qrs_bounds import QrsRule, qrs_bounds_of
 
 START = QrsRule(
     peak_exponent=0.5,
@@ -40,22 +39,21 @@ START = QrsRule(
 _N_NETWORKS = 2
 
 
-@cache
-def _inputs_of(beat: MarkedBeat) -> Inputs:
-    return qrs_inputs(beat.beat_uv[None], beat.weights[None], FS_HZ, FIDUCIAL)
-
-
-def train(beats: Sequence[MarkedBeat], quick: bool) -> Model[QrsRule]:
+def train(beats: Sequence[MarkedBeat], quick: bool) -> QrsModel:
     """The model that fits these beats."""
-    marks_s = np.array([beat.marks_s[:2] for beat in beats])
 
     def loss(rule: QrsRule, chosen: np.ndarray) -> float:
-        found = [qrs_bounds_by(rule, beats[k].beat_uv, beats[k].weights, FS_HZ, FIDUCIAL) for k in chosen]
-        return huber(np.array(found) / FS_HZ - marks_s[chosen], knee=0.025)
+        errors_s = [
+            qrs_bounds_of(rule, beats_uv, weights, FS_HZ, FIDUCIAL).T / FS_HZ - [b.marks_s[:2] for b in some]
+            for some, beats_uv, weights in stacks([beats[k] for k in chosen])
+        ]
+        return huber(np.concatenate(errors_s), knee=0.025)
 
-    inputs = joined([_inputs_of(beat) for beat in beats])
+    groups = list(stacks(beats))
+    inputs = joined([qrs_inputs(beats_uv, weights, FS_HZ, FIDUCIAL) for _, beats_uv, weights in groups])
+    marks_s = np.array([beat.marks_s[:2] for some, _, _ in groups for beat in some])
     networks = [fit_network(inputs, marks_s, 0.004, 5, 5 if quick else 1000, k) for k in range(_N_NETWORKS)]
-    return Model(fit_rule(START, loss, len(beats), 1 if quick else 60), tuple(networks))
+    return QrsModel(tuple(networks), fit_rule(START, loss, len(beats), 1 if quick else 60))
 
 
 def fit(options: FitOptions) -> None:

@@ -1,15 +1,17 @@
 """What each cleaning stage did to a block: the figures of the `metrics` table."""
 
+import math
+
 import numpy as np
 
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.features.levels import st_levels
-from ecgflow.features.medians import window_medians
-from ecgflow.model.arrays import Doubles, Signal
+from ecgflow.features.medians import known_median
+from ecgflow.model.arrays import Doubles, Floats
 from ecgflow.model.block import Block
 from ecgflow.model.features import Features
 
-_CHUNK = 4096  # as many squares as float32 adds up well
+_ENOUGH_BEATS = 150  # for a median. They are taken at an odd stride, which bigeminy cannot fall in step with.
 
 
 def audit_steps(block: Block, features: Features, own: slice) -> tuple[Doubles, Doubles]:
@@ -29,28 +31,27 @@ def audit_steps(block: Block, features: Features, own: slice) -> tuple[Doubles, 
         return removed_uv, shift_uv
     # What one step returns, the next is given, so most versions of the signal occur twice.
     versions = {id(each): each for step in block.steps for each in (step.before_uv, step.after_uv)}
-    levels_uv = np.array([st_levels(signal_uv, block.fs_hz, features) for signal_uv in versions.values()])
-    medians_uv = window_medians(levels_uv, features.usable, np.array([own.start, own.stop]))
-    median_uv = dict(zip(versions, medians_uv[..., 0], strict=True))
+    some = np.arange(own.start, own.stop, (own.stop - own.start) // _ENOUGH_BEATS | 1)
+    levels_uv = np.array([st_levels(each, block.fs_hz, features, some) for each in versions.values()])
+    known_uv = np.where(features.usable[:, some], levels_uv, np.nan)
+    median_uv = {
+        key: np.array([known_median(lead) for lead in leads])
+        for key, leads in zip(versions, known_uv, strict=True)
+    }
     for k, step in enumerate(block.steps):
-        removed_uv[:, k] = _rms_difference(step.before_uv, step.after_uv, block.core.start, block.core.stop)
+        for lead, (before_uv, after_uv) in enumerate(zip(step.before_uv, step.after_uv, strict=True)):
+            removed_uv[lead, k] = _rms_difference(before_uv[block.core], after_uv[block.core])
         shift_uv[:, k] = median_uv[id(step.after_uv)] - median_uv[id(step.before_uv)]
     return removed_uv, shift_uv
 
 
-@kernel
-def _rms_difference(before_uv: Signal, after_uv: Signal, start: int, stop: int) -> Doubles:
-    rms = np.empty(len(before_uv))
-    for lead in range(len(rms)):
-        total, known = 0.0, 0
-        for first in range(start, stop, _CHUNK):
-            before, after = before_uv[lead, first : min(first + _CHUNK, stop)], after_uv[lead, first:]
-            squares, count = np.float32(0), np.float32(0)
-            for i in range(len(before)):
-                difference = before[i] - after[i]
-                whole = difference == difference
-                squares += difference * difference if whole else np.float32(0)
-                count += np.float32(whole)
-            total, known = total + float(squares), known + int(count)
-        rms[lead] = np.sqrt(total / known)
-    return rms
+@bare_kernel
+def _rms_difference(before_uv: Floats, after_uv: Floats) -> float:
+    """Over the samples that are not missing."""
+    squares = count = np.float32(0)
+    for i in range(len(before_uv)):
+        difference = before_uv[i] - after_uv[i]
+        whole = difference == difference
+        squares += difference * difference if whole else np.float32(0)
+        count += np.float32(whole)
+    return math.sqrt(squares / count)

@@ -75,7 +75,8 @@ def clean(signal_uv: ArrayLike, fs_hz: float, beats: Beats | None, method: Clean
     if beats is None:
         beats = detect_beats(signal, fs_hz) if method.needs_beats else Beats.none(len(signal))
     beats.check_fits(signal)
-    cleaned = as_signal(method.clean(bridge_gaps(signal), fs_hz, beats), fs_hz)
+    bridged = bridge_gaps(signal)
+    cleaned = as_signal(method.clean(bridged, fs_hz, beats), fs_hz)
     if cleaned.shape != signal.shape:
         raise ValueError(f"{method.name} turned shape {signal.shape} into {cleaned.shape}")
-    return restore_gaps(cleaned, signal).reshape(np.shape(signal_uv))
+    return (cleaned if bridged is signal else restore_gaps(cleaned, signal)).reshape(np.shape(signal_uv))

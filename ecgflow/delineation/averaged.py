@@ -1,41 +1,36 @@
-"""The default wave finder: boundaries from the mean of each beat and its like neighbours."""
+"""The default wave finder: boundaries from the means of like beats.
+
+Neighbouring means are nearly the same, so only one beat in about five is measured. Each beat then takes the
+median of the boundaries that were found around it.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ecgflow.delineation import models
-from ecgflow.delineation.isoelectric import isoelectric_point
-from ecgflow.delineation.network_inputs import t_inputs
-from ecgflow.delineation.qrs_bounds import QrsRule, qrs_bounds_by
-from ecgflow.delineation.qrs_extents import STRIDE
-from ecgflow.delineation.slow_waves import T_PLACES, TRule, p_wave, sample_t_wave, t_wave
-from ecgflow.dsp.averaging import weighted_mean
-from ecgflow.dsp.compiled import kernel
-from ecgflow.dsp.filters import convolve_leads, decimate, decimation_for, gaussian_taps
-from ecgflow.dsp.running import quantile_in_place, running_quantile
-from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
+from ecgflow.delineation.isoelectric import isoelectric_points
+from ecgflow.delineation.network_inputs import qrs_inputs, t_inputs
+from ecgflow.delineation.qrs_bounds import qrs_bounds_of, qrs_spans
+from ecgflow.delineation.slow_waves import SlowBeats, p_waves, t_waves
+from ecgflow.dsp.averaging import like_neighbours, mean_windows, noise_weights
+from ecgflow.dsp.filters import decimate, decimation_for
+from ecgflow.dsp.running import quantiles_between, sums_between
+from ecgflow.model.arrays import Doubles, Floats, Indices, Mask, Signal
 from ecgflow.model.beats import Beats, Quality
 from ecgflow.model.features import NOT_FOUND, Waves
 from ecgflow.model.method import WaveFinder
 from ecgflow.model.settings import setting
 
-SLOW_SIGMA_S = 0.01
-"""The smoothing under which the P and T waves are found."""
-
 _WORKING_HZ = 200.0
-_BEFORE_S, _AFTER_S = 0.42, 0.8
+_BEFORE_S, _AFTER_S = 0.42, 0.9
 _NEAR_S = 7.0  # beats further apart are not averaged
-_STEADY_SHARE = 0.15  # while intervals change less, neighbouring means are so alike that a few will do
-_NOISE_FLOOR_UV = 20.0  # quieter leads weigh the same
-_NEXT_P_S, _NEXT_P_SHARE = (
-    0.14,
-    0.25,
-)  # the next P wave starts this long, or this share of RR, before its beat
 _EARLY_SHARE = 0.85  # a beat that comes after less of the interval is early
-_NETWORK_EVERY_S = 6.0  # the T end's network costs more than all the rules, and QT changes slowly
-
-_P_ONSET, _P_END, _ISOELECTRIC, _QRS_ONSET, _J_POINT, _T_ONSET, _T_PEAK, _T_END = range(8)
+_MEASURED_WITHIN = 7  # like beats from any beat
+_MANY_LEADS = (
+    8  # So many see the heart from all sides, and their intervals are read to the latest end of any.
+)
+_LATEST_T_END = 0.25  # That lies so many of the network's standard deviations after its estimate.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,190 +43,128 @@ class AveragedBeatWaves(WaveFinder):
     median_of: int = setting(10, "like beats on each side whose boundaries steady a beat's", low=0, high=16)
 
     def find_waves(self, signal_uv: Signal, fs_hz: float, beats: Beats) -> Waves:
+        if not len(beats):
+            return Waves(*np.empty((8, 0), np.int64))
         factor = decimation_for(fs_hz, _WORKING_HZ)
         rate_hz, fiducials = fs_hz / factor, (beats.sample + factor // 2) // factor
-        working, taps = decimate(signal_uv, factor), gaussian_taps(SLOW_SIGMA_S, rate_hz)
-        rules, weights = (models.QRS.rule, models.T_END.rule), beat_weights(beats)
-        offsets, sampled_for, t_waves = _delineate(
-            *rules, working, rate_hz, fiducials, beats.shape, weights, self.mean_of, taps
+        like = LikeBeats.of(beats, fiducials, rate_hz)
+        measured = like.representatives(min(_MEASURED_WITHIN, self.median_of))
+        before = round(_BEFORE_S * rate_hz)
+        means = like.means(
+            decimate(signal_uv, factor), measured, self.mean_of, before, round(_AFTER_S * rate_hz)
         )
-        by_network = models.T_END.locate_s(t_inputs(*t_waves))[sampled_for].T if len(beats) else offsets[:1]
-        offsets = np.vstack([offsets, by_network * rate_hz]) * factor + (fiducials * factor - beats.sample)
-        steady = _steady(offsets, beats.sample, beats.shape, self.median_of, _NEAR_S * fs_hz)
-        steady[_T_END] = (steady[_T_END] + steady[-1]) / 2
-        steady = steady[:-1]
-        positions = _positions(steady, beats.sample, signal_uv.shape[1])
-        j_fraction = np.nan_to_num(beats.sample + steady[_J_POINT] - positions[_J_POINT]).clip(-0.5, 0.5)
-        return replace(Waves(*positions), j_fraction=j_fraction)
+        found = _delineate(
+            *means,
+            rate_hz,
+            before,
+            like.rr[measured],
+            like.room[measured],
+            ~beats.conducted[like.order[measured]],
+        )
+
+        firsts, stops = np.searchsorted(measured, like.windows(self.median_of).T)
+        # Where most of the neighbours lack a wave, there is none.
+        known = 2 * sums_between(np.isfinite(found), firsts, stops) > stops - firsts
+        steady = np.empty(known.shape)
+        steady[:, like.order] = factor * np.where(known, quantiles_between(found, firsts, stops, 0.5), np.nan)
+        waves = _waves(steady[:8] + factor * fiducials, beats.sample, signal_uv.shape[1])
+        return replace(waves, qrs_span=steady[8]) if len(steady) > 8 else waves
 
 
-def beat_weights(beats: Beats) -> Doubles:
-    """The weight of each beat in a mean, shaped (beats, leads). It is never 0, so every lead has a mean."""
-    fitness = np.select([beats.quality <= Quality.NOISY, beats.quality == Quality.CLIPPED], [1.0, 0.1], 1e-3)
-    return np.ascontiguousarray((fitness / (beats.noise_uv**2 + _NOISE_FLOOR_UV**2)).T)
+@dataclass(frozen=True, eq=False)
+class LikeBeats:
+    """The beats in order of shape, and then of time. Positions and times are in samples.
+
+    Attributes:
+        order: Each one's index in `Beats`.
+        firsts, stops: The window of the like beats near it.
+        fiducials: Its position.
+        weights: Its weight in a mean, shaped (leads, beats). It is never 0, so every lead has a mean.
+        rr: The usual interval around it.
+        room: The median time to the next beat, among its like neighbours.
+    """
+
+    order: Indices
+    firsts: Indices
+    stops: Indices
+    fiducials: Indices
+    weights: Doubles
+    rr: Doubles
+    room: Doubles
+
+    @classmethod
+    def of(cls, beats: Beats, fiducials: Indices, fs_hz: float) -> "LikeBeats":
+        """For one beat or more, at these positions in a signal of this rate."""
+        order, firsts, stops = like_neighbours(fiducials, beats.shape, _NEAR_S * fs_hz)
+        own, intervals = np.arange(len(order)), np.append(np.diff(fiducials).clip(1, 1.5 * fs_hz), np.nan)
+        rr = np.nan_to_num(
+            quantiles_between(intervals, (own - 5).clip(0), (own + 4).clip(0, len(own)), 0.5), nan=fs_hz
+        )
+        following = np.append(intervals[:-1], rr[-1])[order]
+        room = quantiles_between(following, np.maximum(own - 3, firsts), np.minimum(own + 4, stops), 0.5)
+        weights = (noise_weights(beats.noise_uv) * np.where(beats.quality <= Quality.NOISY, 1, 1e-3)).take(
+            order, 1
+        )
+        # A beat whose next comes much sooner would bring that one into the mean's T wave.
+        weights *= np.where(following > _EARLY_SHARE * np.minimum(room, fs_hz), 1, 1e-2)
+        return cls(order, firsts, stops, fiducials[order], weights, rr[order], room)
+
+    def windows(self, half: int) -> Indices:
+        """The first and the stop of the like beats within `half` of each, as two columns."""
+        own = np.arange(len(self.order))
+        return np.column_stack([np.maximum(own - half, self.firsts), np.minimum(own + half + 1, self.stops)])
+
+    def representatives(self, half: int) -> Indices:
+        """Few beats, of which each of `windows(half)` holds one, wherever the block starts."""
+        firsts, stops = self.windows(half).T
+        near = np.minimum(firsts[:, None] + np.arange(2 * half + 1), stops[:, None] - 1)
+        # Each window takes its highest draw. That is made of a position's last bits, which are 0 where a
+        # block starts.
+        draws = self.fiducials * 13 % 32
+        return np.flatnonzero(np.bincount(near[np.arange(len(near)), draws[near].argmax(axis=1)]))
+
+    def means(
+        self, signal_uv: Signal, chosen: Indices, half: int, before: int, after: int
+    ) -> tuple[Floats, Doubles]:
+        """The mean around each chosen beat, shaped (chosen, leads, samples), and its leads' shares of 1."""
+        windows = self.windows(half)[chosen]
+        totals = sums_between(self.weights, *windows.T).T.clip(min=1e-15)
+        means_uv = mean_windows(signal_uv, self.fiducials, self.weights, windows, before, before + after)
+        return means_uv, np.ascontiguousarray(totals / totals.sum(axis=1, keepdims=True))
 
 
-@kernel
 def _delineate(
-    qrs_rule: QrsRule,
-    t_rule: TRule,
-    signal_uv: Signal,
-    fs_hz: float,
-    fiducials: Indices,
-    shape: Indices,
-    weights: Doubles,
-    mean_of: int,
-    slow_taps: Floats,
-) -> tuple[Doubles, Indices, tuple[Floats, Doubles, Doubles]]:
-    """The rules' boundaries, in samples from each fiducial and shaped (boundaries, beats).
-
-    Now and then a T wave of each shape is sampled for the network. Each beat's index into those follows, and
-    then the arguments of `t_inputs`.
-    """
-    n, n_leads, fiducial = len(fiducials), len(signal_uv), round(_BEFORE_S * fs_hz)
-    offsets, rr = np.full((8, n), np.nan), np.full(n + 1, np.nan)
-    for i in range(1, n):
-        rr[i] = fiducials[i] - fiducials[i - 1]
-    usual_rr = running_quantile(rr, 4, 0.5)
-    t_uv, t_weights, timing_s = (
-        np.empty((n, n_leads, T_PLACES), np.float32),
-        np.empty((n, n_leads)),
-        np.empty((n, 4)),
-    )
-    sampled_for, n_sampled, held = np.empty(n, np.int64), 0, 0
-    n_shapes = shape.max() + 1 if n else 0
-    latest, latest_period = np.full(n_shapes, -1), np.full(n_shapes, -2)
-    for i in range(n):
-        alike = i > 0 and shape[i] == shape[i - 1] and rr[i] < _NEAR_S * fs_hz
-        steady = alike and abs(rr[i + 1] - rr[i]) < _STEADY_SHARE * rr[i]
-        held = held + 1 if steady and held + 1 < STRIDE and fiducials[i] % STRIDE else 0
-        if held:
-            for boundary in range(len(offsets)):
-                offsets[boundary, i] = offsets[boundary, i - 1]
-            sampled_for[i] = sampled_for[i - 1]
-            continue
-        usual = min(usual_rr[i], 1.5 * fs_hz) if n > 1 else fs_hz
-        following = rr[i + 1] if i + 1 < n else usual
-        length, stop = t_wave_limits(following, fs_hz)
-        beat = np.empty((n_leads, fiducial + length), np.float32)
-        shares = mean_beat(beat, signal_uv, fiducials, i, fiducial, shape, weights, mean_of, fs_hz)
-
-        onset, j_point = qrs_bounds_by(qrs_rule, beat, shares, fs_hz, fiducial)
-        isoelectric = isoelectric_point(beat, shares, fs_hz, fiducial + onset)
-        first, last = fiducial + round(onset), fiducial + round(j_point)
-        slow = slow_beat(beat, round(isoelectric), first, last, slow_taps)
-        last_t_end = offsets[_T_END, i - 1] - rr[i] if i else np.nan
-        earliest = 0 if np.isnan(last_t_end) else fiducial + round(last_t_end)
-        p_onset, p_end = p_wave(slow, shares, fs_hz, first, earliest)
-        t_onset, t_peak, t_end = t_wave(
-            t_rule, slow, shares, fs_hz, first, last, fiducial + stop, usual / fs_hz
-        )
-        found = p_onset, p_end, isoelectric, fiducial + onset, fiducial + j_point, t_onset, t_peak, t_end
-        for boundary in range(len(offsets)):
-            offsets[boundary, i] = found[boundary] - fiducial
-
-        # A T wave that an early beat cuts short is sampled only if its shape has had no other for a while.
-        period = int(fiducials[i] / (_NETWORK_EVERY_S * fs_hz))
-        if period - latest_period[shape[i]] > (following < _EARLY_SHARE * usual):
-            sample_t_wave(t_uv[n_sampled], slow, fs_hz, fiducial + onset, usual / fs_hz)
-            for lead in range(n_leads):
-                t_weights[n_sampled, lead] = shares[lead]
-            for k, samples in enumerate((onset, j_point, float(stop), usual)):
-                timing_s[n_sampled, k] = samples / fs_hz
-            latest[shape[i]], latest_period[shape[i]], n_sampled = n_sampled, period, n_sampled + 1
-        sampled_for[i] = latest[shape[i]]
-    return offsets, sampled_for, (t_uv[:n_sampled], t_weights[:n_sampled], timing_s[:n_sampled])
-
-
-@kernel
-def t_wave_limits(following: float, fs_hz: float) -> tuple[int, int]:
-    """For a beat whose next comes `following` samples later: how many samples after its fiducial are read,
-    and after how many the next P wave may start."""
-    length = round(min(max(following, 0.3 * fs_hz), _AFTER_S * fs_hz))
-    return length, round(following - min(_NEXT_P_S * fs_hz, _NEXT_P_SHARE * following))
-
-
-@kernel
-def mean_beat(
-    beat: Signal,
-    signal_uv: Signal,
-    fiducials: Indices,
-    i: int,
-    fiducial: int,
-    shape: Indices,
-    weights: Doubles,
-    mean_of: int,
-    fs_hz: float,
+    beats_uv: Floats, weights: Doubles, fs_hz: float, fiducial: int, rr: Doubles, room: Doubles, ectopic: Mask
 ) -> Doubles:
-    """Fill `beat` with the mean of beat `i` and its like neighbours, with their fiducials at `fiducial`.
-
-    The result is the leads' weights, which add up to 1.
-    """
-    first, stop = max(i - mean_of, 0), min(i + mean_of + 1, len(fiducials))
-    starts, kept = np.empty(stop - first, np.int64), np.zeros((stop - first, len(beat)))
-    room = _EARLY_SHARE * min(fiducials[min(i + 1, len(fiducials) - 1)] - fiducials[i], fs_hz)
-    for j in range(first, stop):
-        starts[j - first] = fiducials[j] - fiducial
-        # A neighbour whose next beat comes much sooner would bring that beat into this one's T wave.
-        has_room = j + 1 == len(fiducials) or fiducials[j + 1] - fiducials[j] > room
-        if j == i or (
-            shape[j] == shape[i] and has_room and abs(fiducials[j] - fiducials[i]) < _NEAR_S * fs_hz
-        ):
-            for lead in range(len(beat)):
-                kept[j - first, lead] = weights[j, lead]
-    shares = weighted_mean(beat, signal_uv, starts, kept)
-    total = shares.sum()
-    for lead in range(len(beat)):
-        shares[lead] /= total
-    return shares
+    """A row for each point of `Waves`, in samples from `fiducial`; with many leads, one for `qrs_span`."""
+    bounds = qrs_bounds_of(models.QRS.rule, beats_uv, weights, fs_hz, fiducial)
+    # The rule runs on into an ectopic beat's steep ST segment, so a network takes its place. Conducted beats
+    # get the networks' estimates through the usual beat.
+    if ectopic.any():
+        inputs = qrs_inputs(beats_uv[ectopic], weights[ectopic], fs_hz, fiducial)
+        bounds[:, ectopic] = (
+            (fs_hz * models.QRS.networks[0].locate(**vars(inputs))).clip([-np.inf, 1], [-1, np.inf]).T
+        )
+    onset, j_point = fiducial + bounds
+    points = np.stack([isoelectric_points(beats_uv, weights, fs_hz, onset), onset, j_point])
+    slow = SlowBeats.of(beats_uv, weights, fs_hz, points, fiducial, rr, room)
+    many = beats_uv.shape[1] >= _MANY_LEADS
+    t_wave = t_waves(slow, onset + fs_hz * models.T_END.locate_s(t_inputs(slow), many * _LATEST_T_END)[:, 0])
+    found = np.concatenate([p_waves(slow, t_wave[2] - rr), points, t_wave]) - fiducial
+    return (
+        np.vstack([found, qrs_spans(models.QRS.rule, beats_uv, fs_hz, fiducial, bounds)]) if many else found
+    )
 
 
-@kernel
-def slow_beat(beat: Signal, isoelectric: int, onset: int, j_point: int, taps: Floats) -> Signal:
-    """The beat less its isoelectric level, and smoothed. `beat` is overwritten.
-
-    A line takes the place of the QRS complex, which smoothing would spread into the P and T waves.
-    """
-    for x in beat:
-        level = (x[isoelectric - 1] + x[isoelectric] + x[isoelectric + 1]) / np.float32(3)
-        for k in range(len(x)):
-            x[k] -= level
-        for k in range(onset, j_point):
-            x[k] = x[onset] + (x[j_point] - x[onset]) * (k - onset) / (j_point - onset)
-    return convolve_leads(beat, taps)
-
-
-@kernel
-def _steady(offsets: Doubles, samples: Indices, shape: Indices, median_of: int, near: float) -> Doubles:
-    """The median over like neighbours; NaN where most of them lack the wave."""
-    steady, values = np.full(offsets.shape, np.nan), np.empty(2 * median_of + 1)
-    members = np.empty(len(values), np.int64)
-    for i in range(len(samples)):
-        alike = 0
-        for j in range(max(i - median_of, 0), min(i + median_of + 1, len(samples))):
-            members[alike] = j
-            alike += shape[j] == shape[i] and abs(samples[j] - samples[i]) < near
-        for boundary in range(len(offsets)):
-            known = 0
-            for k in range(alike):
-                values[k] = offsets[boundary, members[k]]
-                known += not np.isnan(values[k])
-            if 2 * known > alike:
-                steady[boundary, i] = quantile_in_place(values[:alike], 0.5)
-    return steady
-
-
-@kernel
-def _positions(offsets: Doubles, samples: Indices, n: int) -> Indices:
+def _waves(at: Doubles, samples: Indices, n: int) -> Waves:
     """Whole samples, in order, inside the signal and short of the next beat."""
-    positions = np.full(offsets.shape, NOT_FOUND)
-    for i in range(len(samples)):
-        last, limit = 0, samples[i + 1] if i + 1 < len(samples) else n
-        for boundary in range(len(offsets)):
-            if not np.isnan(offsets[boundary, i]):
-                at = samples[i] + round(offsets[boundary, i])
-                if boundary <= _P_END:
-                    at = min(at, samples[i] + round(offsets[_ISOELECTRIC, i]))
-                if 0 <= at < limit:
-                    positions[boundary, i] = last = max(at, last + (boundary >= _J_POINT))
-    return positions
+    positions, last = np.rint(at), np.zeros(len(samples))
+    positions[:2] = np.minimum(positions[:2], positions[2])
+    limits = np.append(samples[1:], n)
+    for k, row in enumerate(positions):
+        ordered = np.maximum(row, last + (k >= 4))  # from the J point on, no two coincide
+        row[:] = np.where((row >= 0) & (ordered < limits), ordered, np.nan)
+        last = np.fmax(last, row)
+    isoelectric, _, j_point = np.nan_to_num(at[2:5] - positions[2:5]).clip(-0.5, 0.5)
+    waves = Waves(*np.nan_to_num(positions, nan=NOT_FOUND).astype(np.int64))
+    return replace(waves, j_fraction=j_point, isoelectric_fraction=isoelectric)

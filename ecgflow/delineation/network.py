@@ -24,43 +24,40 @@ class BoundaryNetwork:
     biases: tuple[Floats, ...]
 
     def activations(self, features: Floats) -> list[tuple[Floats, Floats]]:
-        """Each layer's input and output, a row a place, from `features` shaped (beats, places, features)."""
-        n_beats, n_places, _ = features.shape
-        inputs = features.reshape(n_beats * n_places, -1)
-        state = np.maximum(inputs @ self.weights[0] + self.biases[0], 0)
+        """Each layer's input and output, from `features` shaped (features, places, beats).
+
+        They have a row a channel, so a place's neighbours are a fixed number of columns away.
+        """
+        inputs = features.reshape(len(features), -1)
+        zeros = np.zeros(inputs.shape[1], np.float32)  # against a scalar, np.maximum takes four times as long
+        state = np.maximum(self.weights[0].T @ inputs + self.biases[0][:, None], zeros)
         layers = [(inputs, state)]
         for k, (weights, biases) in enumerate(zip(self.weights[1:-1], self.biases[1:], strict=True)):
-            inputs = _with_neighbours(state.reshape(n_beats, n_places, -1), 2**k)
-            layers.append((inputs, np.maximum(inputs @ weights + biases, 0)))
-            state = state + layers[-1][1]
-        return [*layers, (state, state @ self.weights[-1])]
+            (before, own, after), spacing = weights.reshape(3, len(state), -1), features.shape[2] << k
+            total = own.T @ state
+            total += biases[:, None]
+            total[:, spacing:] += before.T @ state[:, :-spacing]
+            total[:, :-spacing] += after.T @ state[:, spacing:]
+            layers.append((state, np.maximum(total, zeros, out=total)))
+            state = state + total
+        return [*layers, (state, self.weights[-1].T @ state)]
 
-    def locate(self, features: Floats, time_s: Doubles, allowed: Mask) -> Doubles:
-        """Each boundary's expected time, shaped (beats, boundaries).
+    def locate(self, features: Floats, time_s: Doubles, allowed: Mask, later: float = 0.0) -> Doubles:
+        """Each boundary's expected time, plus `later` standard deviations; shaped (beats, boundaries).
 
         `time_s`, and which places are `allowed`, are shaped (beats, places). Where two places are plausible,
         the expectation lies between them, and so does not jump from one to the other.
         """
-        scores = self.activations(features)[-1][1]
-        return np.einsum("bpk,bp->bk", chances(scores, allowed), time_s)
+        each = chances(self.activations(features)[-1][1], allowed)
+        mean_s, square_s2 = (np.einsum("kpb,bp->bk", each, values) for values in (time_s, time_s**2))
+        return mean_s + later * np.sqrt(np.abs(square_s2 - mean_s**2))
 
 
 def chances(scores: Floats, allowed: Mask) -> Floats:
-    """The softmax of the output layer over each beat's allowed places, shaped (beats, places, boundaries)."""
-    scores = np.where(allowed[:, :, None], scores.reshape(*allowed.shape, -1), np.float32(-np.inf))
+    """The softmax of the output layer over each beat's allowed places, shaped (boundaries, places, beats)."""
+    scores = np.where(allowed.T, scores.reshape(-1, *allowed.T.shape), np.float32(-np.inf))
     odds = np.exp(scores - scores.max(axis=1, keepdims=True))
     return odds / odds.sum(axis=1, keepdims=True)
-
-
-def _with_neighbours(state: Floats, spacing: int) -> Floats:
-    n_beats, n_places, n_channels = state.shape
-    taps = np.zeros((n_beats, n_places, 3, n_channels), np.float32)
-    taps[:, spacing:, 0], taps[:, :, 1], taps[:, :-spacing, 2] = (
-        state[:, :-spacing],
-        state,
-        state[:, spacing:],
-    )
-    return taps.reshape(n_beats * n_places, -1)
 
 
 def write_networks(path: Path, networks: Sequence[BoundaryNetwork]) -> None:

@@ -9,7 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecgflow.delineation.slow_waves import T_PLACES, t_grid_s
+from ecgflow.delineation.qrs_bounds import REACH_S
+from ecgflow.delineation.slow_waves import SlowBeats
+from ecgflow.dsp.stacks import inner, values_at
 from ecgflow.model.arrays import Doubles, Floats, Mask
 
 _QRS_STEP_S = 0.004
@@ -17,13 +19,15 @@ _QRS_TIME_S = _QRS_STEP_S * np.arange(-43, 51)
 _QRS_CORE = slice(27, 58)  # the places within 60 ms of the fiducial point
 _QRS_SIGMAS_S = (0.0032, 0.0088)
 _LANCZOS_LOBES = 4
+_T_TIME_S = 0.107 + 0.013 * np.arange(60)  # from the QRS onset, at 60 bpm
+_T_EXPONENT = 0.4  # those times grow with this power of RR
 _PAST_STOP_S = 0.06  # a T wave may run this far into the time of the next P wave
 _ALWAYS_ALLOWED = 9  # so many of the first places count however soon the next beat comes
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """The arguments of `BoundaryNetwork.locate`. Times are from each beat's fiducial point."""
+    """The arguments of `BoundaryNetwork.locate`. Features are shaped (features, places, beats)."""
 
     features: Floats
     time_s: Doubles
@@ -31,29 +35,33 @@ class Inputs:
 
 
 def qrs_inputs(beats_uv: Floats, weights: Doubles, fs_hz: float, fiducial: int) -> Inputs:
-    """Of mean beats shaped (beats, leads, samples), with `weights` shaped (beats, leads)."""
-    features = []
+    """Of mean beats shaped (beats, leads, samples), with a weight a lead. Times are from `fiducial`."""
+    features, rows_uv = [], beats_uv.reshape(weights.size, -1)[:, : fiducial + round(REACH_S * fs_hz)]
     for sigma_s in _QRS_SIGMAS_S:
-        _, slope, curvature = _derivatives(beats_uv @ _smoother(beats_uv.shape[2], fiducial, fs_hz, sigma_s))
+        smooth_uv = rows_uv @ _smoother(rows_uv.shape[1], fiducial, fs_hz, sigma_s)
+        _, slope, curvature = _derivatives(smooth_uv.reshape(*weights.shape, -1))
         curvature *= 1 + sigma_s / _QRS_STEP_S / 2  # smoothing weakens it more than the slope
         steepest = np.abs(slope[:, :, _QRS_CORE]).max(axis=2)
         for shares in map(_shares, (weights, weights / (steepest + 20) ** 2)):
             speed = _length(slope, shares)
             peak = speed[:, _QRS_CORE].max(axis=1, keepdims=True) + 5
             # The end of a complex is a few per cent of its peak speed, so the scale is nearly logarithmic.
-            measures = speed, _length(curvature, shares), _dot(slope, curvature, shares) / (speed + 0.5)
+            measures = speed, _length(curvature, shares), inner(slope, curvature, shares) / (speed + 0.5)
             features += [np.arcsinh(each / (0.22 * np.sqrt(peak))) / 2 for each in measures]
     time_s = np.tile(_QRS_TIME_S[1:-1], (len(beats_uv), 1))
     return _inputs([*features, 6 * time_s, np.log(peak / 80)], time_s, np.ones(time_s.shape, bool))
 
 
-def t_inputs(grid_uv: Floats, weights: Doubles, timing_s: Doubles) -> Inputs:
-    """Of smoothed beats as `slow_waves.sample_t_wave` gives them, shaped (beats, leads, places).
-
-    `timing_s` has four columns: the QRS onset, the J point, when the next P wave may start, and the usual RR.
-    """
-    onset_s, j_point_s, stop_s, rr_s = timing_s.T[:, :, None]
-    time_s = t_grid_s(onset_s, rr_s, np.arange(1.0, T_PLACES - 1))
+def t_inputs(beats: SlowBeats) -> Inputs:
+    """Times are from each QRS onset."""
+    fs_hz, onset, rr_s = beats.fs_hz, beats.onset[:, None], beats.rr_s[:, None]
+    j_point_s, stop_s = (beats.j_point[:, None] - onset) / fs_hz, (beats.stop[:, None] - onset) / fs_hz
+    time_s = rr_s**_T_EXPONENT * _T_TIME_S
+    grid_uv, time_s, weights = (
+        values_at(beats.level_uv, onset + time_s * fs_hz),
+        time_s[:, 1:-1],
+        beats.weights,
+    )
     allowed, in_t = time_s < stop_s + _PAST_STOP_S, (time_s > j_point_s + 0.02) & (time_s < stop_s)
     allowed[:, :_ALWAYS_ALLOWED] = in_t[:, _ALWAYS_ALLOWED - 1] = True
     level, slope, curvature = (each * allowed[:, None] for each in _derivatives(grid_uv))
@@ -67,10 +75,10 @@ def t_inputs(grid_uv: Floats, weights: Doubles, timing_s: Doubles) -> Inputs:
         features += [
             size / height,
             _root(speed / peak),
-            _root(_dot(level, slope, shares) / (size + 5) / peak),
+            _root(inner(level, slope, shares) / (size + 5) / peak),
             2 * _length(curvature, shares) / peak,
-            3 * _dot(slope, curvature, shares) / (speed + 1.25) / peak,
-            3 * _dot(level, curvature, shares) / (size + 5) / peak,
+            3 * inner(slope, curvature, shares) / (speed + 1.25) / peak,
+            3 * inner(level, curvature, shares) / (size + 5) / peak,
         ]
     # Along the T wave's own direction, a U wave and the second half of a biphasic wave differ in sign.
     axis = np.cbrt((level * level * level * in_t[:, None]).sum(axis=2) * shares)
@@ -79,15 +87,15 @@ def t_inputs(grid_uv: Floats, weights: Doubles, timing_s: Doubles) -> Inputs:
         np.einsum("blt,bl->bt", x, axis) for x in (level, slope, curvature)
     )
     features += [along / height, _root(slope_along / peak), 3 * curvature_along / peak]
-    features += [np.linspace(-1, 1, T_PLACES - 2), np.minimum((time_s - stop_s) / 0.1, 1)]
+    features += [np.linspace(-1, 1, time_s.shape[1]), np.minimum((time_s - stop_s) / 0.1, 1)]
     features += [np.maximum(time_s - j_point_s, 0) / 0.2, np.log(peak / 20), np.log(rr_s)]
     return _inputs(features, time_s, allowed, limit=2.0)
 
 
 def _inputs(features: list[np.ndarray], time_s: Doubles, allowed: Mask, limit: float = 4.0) -> Inputs:
-    stacked = np.empty((*time_s.shape, len(features)), np.float32)
-    for k, feature in enumerate(features):
-        stacked[:, :, k] = feature
+    stacked = np.empty((len(features), *time_s.shape[::-1]), np.float32)
+    for row, feature in zip(stacked, features, strict=True):
+        row.T[:] = feature
     return Inputs(stacked.clip(-limit, limit, out=stacked), time_s, allowed)
 
 
@@ -111,12 +119,8 @@ def _shares(weights: Doubles) -> Floats:
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-def _dot(a: Floats, b: Floats, shares: Floats) -> Floats:
-    return (shares[:, None] @ (a * b))[:, 0]
-
-
 def _length(a: Floats, shares: Floats) -> Floats:
-    return np.sqrt(_dot(a, a, shares))
+    return np.sqrt(inner(a, a, shares))
 
 
 def _root(x: Floats) -> Floats:

@@ -6,13 +6,14 @@ share of its peak plus the background on that side. On the ST side the backgroun
 slope, so an elevated ST that runs into the T wave is not taken for more QRS.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ecgflow.dsp.compiled import bare_kernel, kernel
-from ecgflow.dsp.filters import correlate
 from ecgflow.dsp.running import quantile
+from ecgflow.dsp.vectors import correlate
 from ecgflow.model.arrays import Doubles, Floats, Signal
 
 REACH_S = 0.28
@@ -21,6 +22,7 @@ REACH_S = 0.28
 _SEARCH_S, _CORE_S, _PEAK_S = 0.19, 0.016, 0.06  # from the fiducial: a boundary's limits, and the peak's
 _SLOPE_SPREAD = 1 / 3  # taking the slope smooths too, by this variance in samples
 _USUAL_PEAK_UV_PER_MS = 40.0
+_LEAD_SHARE, _LEAD_BEYOND_S = 0.35, 0.016  # these match the extremes of marks that were made in 12 leads
 
 
 class QrsRule(NamedTuple):
@@ -88,88 +90,132 @@ QRS_RULE = QrsRule(
 )
 
 
+def qrs_bounds_of(rule: QrsRule, beats_uv: Floats, weights: Doubles, fs_hz: float, fiducial: int) -> Doubles:
+    """Onset and end as two rows, in samples from `fiducial`, of beats shaped (beats, leads, samples).
+
+    `weights` is shaped (beats, leads).
+    """
+    bounds = np.empty((2, len(beats_uv)))
+    _bounds(
+        bounds, _by_side(rule), np.ascontiguousarray(beats_uv), np.ascontiguousarray(weights), fs_hz, fiducial
+    )
+    return bounds
+
+
+def qrs_spans(rule: QrsRule, beats_uv: Floats, fs_hz: float, fiducial: int, bounds: Doubles) -> Doubles:
+    """The samples from the earliest onset to the latest end of any lead, given the `bounds` of all together.
+
+    Each lead is followed further out by itself. A noisy one would go on and on, so there is a limit.
+    """
+    shares = {name: _LEAD_SHARE * getattr(rule, name) for name in ("onset_share", "low_share", "high_share")}
+    leads_uv = beats_uv.reshape(-1, 1, beats_uv.shape[2])
+    each = qrs_bounds_of(rule._replace(**shares), leads_uv, np.ones((len(leads_uv), 1)), fs_hz, fiducial)
+    onsets, ends = each.reshape(2, len(beats_uv), -1)
+    beyond = np.array([bounds[0] - onsets.min(axis=1), ends.max(axis=1) - bounds[1]])
+    return bounds[1] - bounds[0] + beyond.clip(0, _LEAD_BEYOND_S * fs_hz).sum(axis=0)
+
+
+def _by_side(rule: QrsRule) -> Doubles:
+    """The rule as `_bounds` reads it: a row for the onset and one for the end."""
+    onset = rule.onset_share, rule.onset_multiple, rule.onset_most
+    low, high = (
+        (rule.low_share, rule.low_multiple, rule.low_most),
+        (rule.high_share, rule.high_multiple, rule.high_most),
+    )
+    before = (
+        rule.onset_sigma_s,
+        rule.onset_curvature_s,
+        rule.onset_lull_s,
+        rule.onset_revival,
+        rule.onset_outward_s,
+        0,
+    )
+    after = (
+        rule.end_sigma_s,
+        rule.end_curvature_s,
+        rule.end_lull_s,
+        rule.end_revival,
+        -rule.end_inward_s,
+        rule.sloped_st_s,
+    )
+    return np.array(
+        [(*before, *onset, *onset, rule.peak_exponent), (*after, *low, *high, rule.peak_exponent)]
+    )
+
+
+_SIDES = _by_side(QRS_RULE)
+
+
 @kernel
 def qrs_bounds(beat_uv: Signal, weights: Doubles, fs_hz: float, fiducial: int) -> tuple[float, float]:
-    """Onset and end, in samples from `fiducial`, of a beat shaped (leads, samples) with a weight a lead."""
-    return qrs_bounds_by(QRS_RULE, beat_uv, weights, fs_hz, fiducial)
+    """`qrs_bounds_of` one beat shaped (leads, samples), by the fitted rule. Other kernels may call it."""
+    bounds = np.empty((2, 1))
+    _bounds(bounds, _SIDES, beat_uv[None], weights[None], fs_hz, fiducial)
+    return bounds[0, 0], bounds[1, 0]
 
 
 @kernel
-def qrs_bounds_by(
-    rule: QrsRule, beat_uv: Signal, weights: Doubles, fs_hz: float, fiducial: int
-) -> tuple[float, float]:
-    """`qrs_bounds` with the numbers of `rule`."""
-    search, near = round(_SEARCH_S * fs_hz), round(_PEAK_S * fs_hz)
-    n = search + near + 1
-
-    speed = spatial_velocity(
-        beat_uv, weights, fs_hz, fiducial - search, n, rule.onset_sigma_s, rule.onset_curvature_s
-    )
-    speed = speed[::-1].copy()
-    peak, background = _peak_and_background(speed, near, fs_hz)
-    tempered = _USUAL_PEAK_UV_PER_MS * (peak / _USUAL_PEAK_UV_PER_MS) ** rule.peak_exponent
-    threshold = min(rule.onset_share * tempered + rule.onset_multiple * background, rule.onset_most * peak)
-    onset = _extent(speed, near, fs_hz, threshold + 1e-6, rule.onset_lull_s, rule.onset_revival)
-
-    # A slurred end has no one right threshold, and the mean over three is steadier than any of them.
-    speed = spatial_velocity(
-        beat_uv, weights, fs_hz, fiducial - near, n, rule.end_sigma_s, rule.end_curvature_s
-    )
-    peak, background = _peak_and_background(speed, near, fs_hz)
-    tempered = _USUAL_PEAK_UV_PER_MS * (peak / _USUAL_PEAK_UV_PER_MS) ** rule.peak_exponent
-    low = min(rule.low_share * tempered + rule.low_multiple * background, rule.low_most * peak) + 1e-6
-    high = min(rule.high_share * tempered + rule.high_multiple * background, rule.high_most * peak) + 1e-6
-    end = 0.0
-    for threshold in (low, np.sqrt(low * high), high):
-        end += _extent(speed, near, fs_hz, threshold, rule.end_lull_s, rule.end_revival) / 3
-    end += (rule.sloped_st_s * np.log(background + 0.3) - rule.end_inward_s) * fs_hz
-    return -onset - rule.onset_outward_s * fs_hz, max(end, 1.0)
-
-
-@kernel
-def _peak_and_background(outward: Floats, fiducial: int, fs_hz: float) -> tuple[float, float]:
-    core, peak = round(_CORE_S * fs_hz), 0.0
-    for k in range(2 * fiducial + 1):
-        peak = max(peak, outward[k])
-    return peak, quantile(outward[fiducial + 2 * core :: max(1, core // 2)].astype(np.float64), 0.12)
+def _bounds(
+    bounds: Doubles, sides: Doubles, beats_uv: Floats, weights: Doubles, fs_hz: float, fiducial: int
+) -> None:
+    search, near, core = round(_SEARCH_S * fs_hz), round(_PEAK_S * fs_hz), round(_CORE_S * fs_hz)
+    n, stride = search + near + 1, core // 2 if core > 1 else 1
+    work, speed = np.empty((3, n + 2), np.float32), np.empty(n)
+    smooth, squares = work[0], work[1]
+    for side in range(2):
+        rule, first = sides[side], fiducial - (near if side else search)
+        sigma_s, curvature_s, lull_s, revival, outward_s, sloped_s = (
+            rule[0],
+            rule[1],
+            rule[2],
+            rule[3],
+            rule[4],
+            rule[5],
+        )
+        variance = (sigma_s * fs_hz) * (sigma_s * fs_hz) - _SLOPE_SPREAD
+        variance = variance if variance > 0.04 else 0.04
+        reach = np.int64(2.5 * math.sqrt(variance) + 0.5)
+        taps, area, bend = work[2][: 2 * reach + 1], 0.0, np.float32(curvature_s * fs_hz)
+        for k in range(len(taps)):
+            taps[k] = math.exp(-0.5 * (k - reach) * (k - reach) / variance)
+            area += taps[k]
+        for beat in range(len(beats_uv)):
+            total = 1e-30
+            for i in range(n):
+                squares[i] = 0
+            for lead in range(beats_uv.shape[1]):
+                correlate(smooth, beats_uv[beat, lead][first - 1 - reach :], taps, 1)
+                weight, total = np.float32(weights[beat, lead]), total + weights[beat, lead]
+                for i in range(n):
+                    slope = (smooth[i + 2] - smooth[i]) * np.float32(0.5)
+                    curvature = (smooth[i + 2] + smooth[i] - smooth[i + 1] - smooth[i + 1]) * bend
+                    squares[i] += weight * (slope * slope + curvature * curvature)
+            # The speed in µV/ms, going outward from the far side of the complex's peak.
+            peak = 0.0
+            for i in range(n):
+                speed[i] = math.sqrt(squares[i if side else n - 1 - i] / total) * fs_hz / 1000 / area
+                peak = speed[i] if i <= 2 * near and speed[i] > peak else peak
+            background = quantile(speed[near + 2 * core :: stride], 0.12)
+            tempered = _USUAL_PEAK_UV_PER_MS * (peak / _USUAL_PEAK_UV_PER_MS) ** rule[12]
+            low = min(rule[6] * tempered + rule[7] * background, rule[8] * peak) + 1e-6
+            high = min(rule[9] * tempered + rule[10] * background, rule[11] * peak) + 1e-6
+            # A slurred end has no one right threshold, and the mean over three is steadier than any of them.
+            extent = (outward_s + sloped_s * math.log(background + 0.3)) * fs_hz - near
+            for threshold in (low, math.sqrt(low * high), high):
+                extent += _fall(speed, near + core - 1, threshold, lull_s * fs_hz, revival) / 3
+            bounds[side, beat] = -extent if not side else extent if extent > 1 else 1.0
 
 
 @bare_kernel
-def _extent(
-    outward: Floats, fiducial: int, fs_hz: float, threshold: float, lull_s: float, revival: float
-) -> float:
-    """How far from `fiducial` the speed falls below `threshold` for good."""
-    last, total, best = fiducial + round(_CORE_S * fs_hz) - 1, 0.0, 0.0
-    for k in range(last + 1, len(outward) - 1):
-        total += min(outward[k] / threshold - 1, revival)
+def _fall(speed: Doubles, last: int, threshold: float, lull: float, revival: float) -> float:
+    """Where, after `last`, the speed falls below `threshold` for good."""
+    total = best = 0.0
+    for k in range(last + 1, len(speed) - 1):
+        excess = speed[k] / threshold - 1
+        total += excess if excess < revival else revival
         if total > best:
             last, best = k, total
-        elif best - total > lull_s * fs_hz:
+        elif best - total > lull:
             break
-    crossing = (outward[last] - threshold) / (outward[last] - outward[last + 1] + 1e-9)
-    return last - fiducial + min(max(crossing, 0.0), 1.0)
-
-
-@kernel
-def spatial_velocity(
-    beat_uv: Signal, weights: Doubles, fs_hz: float, first: int, n: int, sigma_s: float, curvature_s: float
-) -> Floats:
-    """In µV/ms, at `n` samples from `first`. The beat must reach 2.5 sigmas and two samples beyond them."""
-    sigma = np.sqrt(max((sigma_s * fs_hz) ** 2 - _SLOPE_SPREAD, 0.2**2))
-    reach = int(2.5 * sigma + 0.5)
-    taps, ratio, area = np.empty(2 * reach + 1, np.float32), np.exp(-0.5 / sigma**2), 0.0
-    for k in range(reach + 1):
-        taps[reach - k] = taps[reach + k] = ratio ** (k * k)
-        area += taps[reach + k] * (2 if k else 1)
-    gain, bend = (fs_hz / 1000 / area) ** 2 / (weights.sum() + 1e-30), np.float32(curvature_s * fs_hz)
-    speed, smooth = np.zeros(n, np.float32), np.empty(n + 2, np.float32)
-    for lead in range(len(beat_uv)):
-        correlate(smooth, beat_uv[lead, first - 1 - reach :], taps)
-        weight = np.float32(weights[lead] * gain)
-        for i in range(n):
-            slope = (smooth[i + 2] - smooth[i]) * np.float32(0.5)
-            curvature = (smooth[i + 2] + smooth[i] - smooth[i + 1] - smooth[i + 1]) * bend
-            speed[i] += weight * (slope * slope + curvature * curvature)
-    for i in range(n):
-        speed[i] = np.sqrt(speed[i])
-    return speed
+    crossing = (speed[last] - threshold) / (speed[last] - speed[last + 1] + 1e-9)
+    return last + (0.0 if crossing < 0 else crossing if crossing < 1 else 1.0)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgflow.dsp.compiled import before_first_call, kernel
+from ecgflow.dsp.compiled import bare_kernel, before_first_call
 
 _GROUP = 8  # slopes compared at once
 _SET_BITS = np.array(
@@ -13,7 +13,7 @@ _SET_BITS = np.array(
 """For each byte, the places of its ones, and after them those of its zeros."""
 
 
-@kernel
+@bare_kernel
 def find_extrema(x: np.ndarray, slopes: np.ndarray, at: np.ndarray, level: np.ndarray) -> int:
     """Write the position and level of each extremum and return their count. A plateau's is its middle.
 
@@ -32,7 +32,7 @@ def find_extrema(x: np.ndarray, slopes: np.ndarray, at: np.ndarray, level: np.nd
     return count
 
 
-@kernel
+@bare_kernel
 def _find_changes(slopes: np.ndarray, at: np.ndarray) -> int:
     """Write the samples at which the slope is another than before, and return their count."""
     count, i = 0, 1
@@ -45,7 +45,7 @@ def _find_changes(slopes: np.ndarray, at: np.ndarray) -> int:
     return count
 
 
-@kernel
+@bare_kernel
 def _keep_reversals(slopes: np.ndarray, at: np.ndarray) -> int:
     """Turn the changes of slope into extrema: a level stretch is one only if the signal then turns back."""
     count, heading, plateau = np.uint64(0), np.int64(slopes[0]), np.int64(0)

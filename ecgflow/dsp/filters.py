@@ -7,9 +7,10 @@ from functools import lru_cache
 import numpy as np
 
 from ecgflow.dsp.compiled import bare_kernel, kernel
-from ecgflow.model.arrays import Floats, Signal
-
-_CHUNK = 2048  # samples that stay in the first-level cache while every tap passes over them
+from ecgflow.dsp.vectors import add_scaled as add_scaled
+from ecgflow.dsp.vectors import correlate
+from ecgflow.dsp.vectors import dot as dot
+from ecgflow.model.arrays import Doubles, Floats, Signal
 
 
 @kernel
@@ -21,28 +22,24 @@ def convolve(x: Floats, taps: Floats) -> Floats:
 @kernel
 def convolve_leads(signal: Signal, taps: Floats) -> Signal:
     """`convolve` on each lead."""
-    half = len(taps) // 2
-    out = np.empty_like(signal)
-    spare = np.empty(_CHUNK + 2 * half, np.float32)
+    n, half = signal.shape[1], len(taps) // 2
+    out = np.empty(signal.shape, np.float32)
     for lead in range(len(signal)):
-        for start in range(0, signal.shape[1], _CHUNK):
-            part = out[lead, start : start + _CHUNK]
-            correlate(part, excerpt(signal[lead], start - half, spare[: len(part) + 2 * half]), taps)
+        x = signal[lead]
+        correlate(out[lead][half : n - half if n > half else 0], x, taps, 1)
+        i = 0
+        while i < n:
+            total = 0.0
+            for k in range(len(taps)):
+                total += taps[k] * _held(x, i + k - half)
+            out[lead, i] = total
+            i = n - half if i + 1 == half < n - half else i + 1 if half else n
     return out
 
 
 @bare_kernel
-def correlate(out: Floats, x: Floats, taps: Floats) -> None:
-    """out[i] = sum of taps[k] * x[i + k]. Four taps a pass save most of the stores."""
-    for i in range(len(out)):
-        out[i] = 0
-    whole = len(taps) - len(taps) % 4
-    for k in range(0, whole, 4):
-        a, b, c, d, y = taps[k], taps[k + 1], taps[k + 2], taps[k + 3], x[k:]
-        for i in range(len(out)):
-            out[i] += a * y[i] + b * y[i + 1] + c * y[i + 2] + d * y[i + 3]
-    for k in range(whole, len(taps)):
-        add_scaled(out, x[k:], taps[k])
+def _held(x: Floats, i: int) -> float:
+    return x[0 if i < 0 else i if i < len(x) else len(x) - 1]
 
 
 @kernel
@@ -51,51 +48,33 @@ def excerpt(x: Floats, start: int, spare: Floats) -> Floats:
     if start >= 0 and start + len(spare) <= len(x):
         return x[start : start + len(spare)]
     for i in range(len(spare)):
-        spare[i] = x[min(max(start + i, 0), len(x) - 1)]
+        spare[i] = _held(x, start + i)
     return spare
 
 
-@bare_kernel
-def add_scaled(total: Floats, x: Floats, scale: float) -> None:
-    """total += scale * x, over the length of `total`."""
-    factor = np.float32(scale)
-    for i in range(len(total)):
-        total[i] += factor * x[i]
+def levels_at(signal: Signal, at: np.ndarray, half: int) -> Floats:
+    """The mean within `half` samples of each position, which may lie between two samples.
+
+    The result is shaped (leads, *at.shape), and is NaN off the signal.
+    """
+    levels = np.empty((len(signal), at.size), np.float32)
+    _levels_at(levels, signal, np.ascontiguousarray(at, np.float64).reshape(-1), half)
+    return levels.reshape(len(signal), *at.shape)
 
 
 @bare_kernel
-def dot(a: Floats, b: Floats) -> float:
-    """The inner product over the length of `a`."""
-    total = np.float32(0)
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return float(total)
-
-
-@bare_kernel
-def mean_around(x: Floats, centre: int, half: int) -> float:
-    """The mean of the samples within `half` of `centre`, end values held."""
-    total = 0.0
-    for i in range(centre - half, centre + half + 1):
-        total += x[min(max(i, 0), len(x) - 1)]
-    return total / (2 * half + 1)
-
-
-@kernel
-def halve(x: Floats) -> Floats:
-    """Every second sample, after a half-band low-pass."""
-    n = len(x)
-    out = np.empty((n + 1) // 2, np.float32)
-    near, far = np.float32(9 / 32), np.float32(1 / 32)
-    inner = out[2 : max(2, (n - 2) // 2)]
-    for i in range(len(inner)):
-        inner[i] = np.float32(0.5) * x[2 * i + 4] + near * (x[2 * i + 3] + x[2 * i + 5])
-        inner[i] -= far * (x[2 * i + 1] + x[2 * i + 7])
-    for i in range(min(2, len(out))):
-        out[i] = mean_around(x, 2 * i, 1)
-    for i in range(2 + len(inner), len(out)):
-        out[i] = mean_around(x, 2 * i, 1)
-    return out
+def _levels_at(levels: Floats, signal: Signal, at: Doubles, half: int) -> None:
+    width = 2 * half + 1
+    for lead in range(len(signal)):
+        x = signal[lead]
+        for i in range(len(at)):
+            total = np.nan
+            if half <= at[i] < len(x) - half - 1:
+                first = np.int64(at[i]) - half
+                total = (at[i] - half - first) * (x[first + width] - x[first])
+                for k in range(width):
+                    total += x[np.uint64(first + k)]
+            levels[lead, i] = total / width
 
 
 def decimation_for(fs_hz: float, lowest_hz: float) -> int:
@@ -106,17 +85,22 @@ def decimation_for(fs_hz: float, lowest_hz: float) -> int:
 @kernel
 def decimate(signal: Signal, factor: int) -> Signal:
     """Each lead at 1/`factor` of its rate; `factor` is a power of two."""
-    if factor == 1:
-        return signal
-    out = np.empty((len(signal), (signal.shape[1] + factor - 1) // factor), np.float32)
-    for lead in range(len(signal)):
-        x, left = signal[lead], factor
-        while left > 1:
-            x, left = halve(x), left // 2
-        row = out[lead]
-        for i in range(len(x)):
-            row[i] = x[i]
-    return out
+    near, far = np.float32(9 / 32), np.float32(1 / 32)  # a half-band low-pass
+    while factor > 1:
+        n = signal.shape[1]
+        out = np.empty((len(signal), (n + 1) // 2), np.float32)
+        for lead in range(len(signal)):
+            x, row = signal[lead], out[lead]
+            for i in range((n - 2) // 2 - 2):
+                at = 2 * i + 4
+                row[i + 2] = (
+                    np.float32(0.5) * x[at] + near * (x[at - 1] + x[at + 1]) - far * (x[at - 3] + x[at + 3])
+                )
+            for i in (0, 1, (n - 2) // 2, len(row) - 1):
+                if 0 <= i < len(row):
+                    row[i] = (_held(x, 2 * i - 1) + x[2 * i] + _held(x, 2 * i + 1)) / 3
+        signal, factor = out, factor // 2
+    return signal
 
 
 @lru_cache(maxsize=256)

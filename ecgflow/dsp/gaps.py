@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.vectors import dot
 from ecgflow.model.arrays import Signal
 
 
 def has_gaps(signal: Signal) -> bool:
     """Whether any sample is missing."""
-    return not math.isfinite(_total(signal))
+    samples = np.ascontiguousarray(signal, np.float32).reshape(-1)
+    return not math.isfinite(dot(samples, samples))
 
 
 def bridge_gaps(signal: Signal) -> Signal:
@@ -23,27 +24,11 @@ def restore_gaps(filtered: Signal, source: Signal) -> Signal:
     return np.where(np.isfinite(source), filtered, np.float32(np.nan)) if has_gaps(source) else filtered
 
 
-@kernel
 def _bridged(signal: Signal) -> Signal:
     out = signal.copy()
     for x in out:
-        last = -1
-        for i in range(len(x) + 1):
-            if i < len(x) and not np.isfinite(x[i]):
-                continue
-            after = x[i] if i < len(x) else x[last] if last >= 0 else np.float32(0)
-            before = x[last] if last >= 0 else after
-            for k in range(last + 1, i):
-                x[k] = before + (after - before) * (k - last) / (i - last)
-            last = i
+        known = np.isfinite(x)
+        missing, changes = np.flatnonzero(~known), np.flatnonzero(known[1:] != known[:-1])
+        shores = changes + known[changes + 1]
+        x[missing] = np.interp(missing, shores, x[shores]) if len(shores) else 0
     return out
-
-
-@kernel
-def _total(signal: Signal) -> float:
-    total = np.float32(0)
-    for lead in range(len(signal)):
-        x = signal[lead]
-        for i in range(len(x)):
-            total += x[i]
-    return float(total)

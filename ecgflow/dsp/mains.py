@@ -9,9 +9,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel, kernel
-from ecgflow.dsp.filters import convolve_leads, dot
-from ecgflow.dsp.running import running_mean
+from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.filters import convolve_leads
+from ecgflow.dsp.running import means_around
+from ecgflow.dsp.segments import segment_edges
+from ecgflow.dsp.vectors import add_scaled, correlate, dot
 from ecgflow.model.arrays import Doubles, Floats, Indices, Mask, Signal
 
 MAINS_HZ = (50.0, 60.0)
@@ -35,17 +37,20 @@ def cancel_mains(signal_uv: Signal, fs_hz: float, qrs_onset: Indices, qrs_end: I
     look = _FRAMES_A_LOOK * frame
     if out.shape[1] < look:
         return out
-    between, bend = _between(out.shape[1], qrs_onset, qrs_end), np.zeros(out.shape[1], np.float32)
+    edges = segment_edges(qrs_onset, qrs_end + 1, out.shape[1])
+    between = np.float32(np.arange(1, len(edges)) % 2).repeat(np.diff(edges))
+    between[0] = between[-1] = 0
+    bend = np.zeros_like(between)
     for x in out:
         _bend(x, between, bend)
-        floor_uv2 = _power(bend, *_tone(_EMPTY_HZ / fs_hz, look))
-        for mains_hz in MAINS_HZ:
-            for harmonic_hz in harmonics_hz(mains_hz, fs_hz):
-                cycles = harmonic_hz / fs_hz
-                doubt = (_SIGNIFICANT * floor_uv2 + _FAINTEST_UV**2) / _power(bend, *_tone(cycles, look))
+        floor_uv2, *hum_uv2 = _powers(bend, tuple(hz / fs_hz for hz in (_EMPTY_HZ, *MAINS_HZ)), look)
+        needed_uv2 = _SIGNIFICANT * floor_uv2 + _FAINTEST_UV**2
+        for mains_hz, power_uv2 in zip(MAINS_HZ, hum_uv2, strict=True):
+            for k, harmonic_hz in enumerate(harmonics_hz(mains_hz, fs_hz)):
+                doubt = needed_uv2 / (_powers(bend, (harmonic_hz / fs_hz,), look)[0] if k else power_uv2)
                 if doubt.min() >= 1:
                     break
-                _cancel(x, bend, between, cycles, frame, np.maximum(1 - doubt**2, 0))
+                _cancel(x, bend, between, harmonic_hz / fs_hz, frame, np.maximum(1 - doubt**2, 0))
                 _bend(x, between, bend)
     return out
 
@@ -72,8 +77,15 @@ def harmonics_hz(mains_hz: float, fs_hz: float) -> list[float]:
 def _cancel(x: Floats, bend: Floats, between: Floats, cycles: float, frame: int, shares: Doubles) -> None:
     """Follow the tone from frame to frame, and subtract a share of it that is given for each look."""
     carrier, gain = _tone(cycles, frame)
-    tracked = convolve_leads(_phasors(bend, between, carrier, cycles), _TRACKING)
-    _subtract(x, tracked, gain * shares, carrier, cycles)
+    (cosine, sine), (count,) = _products(bend, carrier), _products(between, np.ones((1, frame), np.float32))
+    phase = np.exp(2j * np.pi * (cycles * frame % 1) * np.arange(len(count)))
+    tone = phase * (cosine + 1j * sine)
+    real, imaginary, count = convolve_leads(np.array([tone.real, tone.imag, count], np.float32), _TRACKING)
+    scale = (
+        gain * shares.take(np.arange(len(count)) // _FRAMES_A_LOOK, mode="clip") / count.clip(min=0.1 * frame)
+    )
+    tone = scale * phase.conj() * (real + 1j * imaginary)
+    _subtract(x, np.array([tone.real, tone.imag]), carrier)
 
 
 @lru_cache(maxsize=64)
@@ -85,17 +97,6 @@ def _tone(cycles: float, n: int) -> tuple[Floats, float]:
     return np.stack([np.cos(angle), np.sin(angle)]).astype(np.float32), float(gain)
 
 
-@kernel
-def _between(n: int, qrs_onset: Indices, qrs_end: Indices) -> Floats:
-    """1 for each sample outside the QRS complexes, and 0 for the others."""
-    between = np.ones(n, np.float32)
-    between[0] = between[-1] = 0
-    for i in range(len(qrs_onset)):
-        for k in range(qrs_onset[i], min(qrs_end[i] + 1, n)):
-            between[k] = 0
-    return between
-
-
 @bare_kernel
 def _bend(x: Floats, between: Floats, out: Floats) -> None:
     """The second difference outside the QRS: it keeps the hum's phase and drops the slow waves."""
@@ -104,44 +105,41 @@ def _bend(x: Floats, between: Floats, out: Floats) -> None:
         inner[i] = mask[i] * (x[i + 1] - np.float32(0.5) * (x[i] + x[i + 2]))
 
 
-@kernel
-def _power(bend: Floats, carrier: Floats, gain: float) -> Doubles:
-    """The tone's squared amplitude around each look."""
-    cosine, sine, look = carrier[0], carrier[1], carrier.shape[1]
-    power = np.empty(len(bend) // look)
-    for k in range(len(power)):
-        part = bend[k * look :]
-        power[k] = (dot(cosine, part) ** 2 + dot(sine, part) ** 2) * (gain / look) ** 2 + 1e-6
-    return running_mean(power, _EVIDENCE_LOOKS)
+def bend_of(x: Floats) -> Floats:
+    """How far each sample lies from the mean of its two neighbours."""
+    bend = np.empty_like(x)
+    bend[:1] = bend[-1:] = 0
+    correlate(bend[1:-1], x, np.array([-0.5, 1, -0.5], np.float32), 1)
+    return bend
 
 
-@kernel
-def _phasors(bend: Floats, between: Floats, carrier: Floats, cycles: float) -> Floats:
-    """Three rows, a column a frame: the products with the cosine and the sine, and the samples in them."""
-    frame = carrier.shape[1]
-    phasors = np.empty((3, (len(bend) + frame - 1) // frame), np.float32)
-    turn, phase = np.exp(2j * np.pi * cycles * frame), 1 + 0j
-    for k in range(phasors.shape[1]):
-        part, mask = bend[k * frame : (k + 1) * frame], between[k * frame :]
-        real = imaginary = count = np.float32(0)
-        for i in range(len(part)):
-            real, imaginary = real + part[i] * carrier[0, i], imaginary + part[i] * carrier[1, i]
-            count += mask[i]
-        value = phase * complex(real, imaginary)
-        phasors[0, k], phasors[1, k], phasors[2, k], phase = value.real, value.imag, count, phase * turn
-    return phasors
+def _powers(bend: Floats, cycles: tuple[float, ...], look: int) -> Doubles:
+    """The squared amplitude of each tone around each look, shaped (tones, looks)."""
+    carriers, gains = zip(*(_tone(each, look) for each in cycles), strict=True)
+    squares = np.square(_products(bend[: len(bend) // look * look], np.concatenate(carriers)))
+    power = (squares[::2] + squares[1::2]) * np.square(np.divide(gains, look))[:, None]
+    return means_around(power, _EVIDENCE_LOOKS) + 1e-6
+
+
+def _products(x: Floats, rows: Floats) -> Doubles:
+    """The inner product of each row with each piece of `x` of that length, shaped (rows, pieces)."""
+    products = np.empty((len(rows), -(-len(x) // rows.shape[1])))
+    _fill_products(products, x, rows)
+    return products
 
 
 @bare_kernel
-def _subtract(x: Floats, phasors: Floats, gains: Doubles, carrier: Floats, cycles: float) -> None:
-    """Subtract from each frame of `x` the tone that its column of `phasors` describes."""
-    frame = carrier.shape[1]
-    turn, phase = np.exp(-2j * np.pi * cycles * frame), 1 + 0j
-    for k in range(phasors.shape[1]):
-        scale = gains[min(k // _FRAMES_A_LOOK, len(gains) - 1)] / max(phasors[2, k], 0.1 * frame)
-        if scale > 0:
-            tone, part = scale * phase * complex(phasors[0, k], phasors[1, k]), x[k * frame : (k + 1) * frame]
-            real, imaginary = np.float32(tone.real), np.float32(tone.imag)
-            for i in range(len(part)):
-                part[i] -= real * carrier[0, i] + imaginary * carrier[1, i]
-        phase *= turn
+def _fill_products(products: Doubles, x: Floats, rows: Floats) -> None:
+    for k in range(products.shape[1]):
+        for row in range(len(rows)):
+            products[row, k] = dot(x[k * rows.shape[1] : (k + 1) * rows.shape[1]], rows[row])
+
+
+@bare_kernel
+def _subtract(x: Floats, amplitudes: Doubles, carrier: Floats) -> None:
+    """Subtract from each frame of `x` the cosine and the sine, times its column of `amplitudes`."""
+    for k in range(amplitudes.shape[1]):
+        for row in range(len(carrier)):
+            add_scaled(
+                x[k * carrier.shape[1] : (k + 1) * carrier.shape[1]], carrier[row], -amplitudes[row, k]
+            )

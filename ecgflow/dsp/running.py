@@ -1,79 +1,109 @@
 """Running statistics of short series: one value a beat, or one a frame."""
 
+import math
+
 import numpy as np
 
 from ecgflow.dsp.compiled import bare_kernel, kernel
-from ecgflow.model.arrays import Doubles
+from ecgflow.model.arrays import Doubles, Indices
+
+
+@bare_kernel
+def window_quantiles(
+    out: Doubles, x: Doubles, firsts: Indices, stops: Indices, share: float, fewest: int, ordered: Doubles
+) -> None:
+    """The value that `share` of the known values in each `x[firsts[k] : stops[k]]` lie below.
+
+    It is NaN where fewer than `fewest` are known. Neither end of the windows may move backward. `ordered` is
+    room for the longest window, whose values are kept sorted as it moves on.
+    """
+    count = first = stop = 0
+    for k in range(len(out)):
+        if firsts[k] >= stop:
+            count, first, stop = 0, firsts[k], firsts[k]
+        while first < firsts[k]:
+            leaving, first = x[first], first + 1
+            if leaving == leaving:
+                count -= 1
+                at, carried = count, ordered[count]
+                while carried != leaving:
+                    at -= 1
+                    ordered[at], carried = carried, ordered[at]
+        while stop < stops[k]:
+            entering, stop, at = x[stop], stop + 1, count
+            if entering == entering:
+                while at > 0 and ordered[at - 1] > entering:
+                    ordered[at], at = ordered[at - 1], at - 1
+                ordered[at], count = entering, count + 1
+        out[k] = np.nan
+        if count >= fewest:
+            low = np.int64(share * (count - 1))
+            beyond = share * (count - 1) - low
+            out[k] = ordered[low] + (beyond * (ordered[low + 1] - ordered[low]) if beyond else 0.0)
+
+
+def quantiles_between(
+    x: np.ndarray, firsts: Indices, stops: Indices, share: float, fewest: int = 1
+) -> Doubles:
+    """`window_quantiles` along the last axis of `x`."""
+    n, n_rows = x.shape[-1], math.prod(x.shape[:-1])
+    out, rows = np.empty(n_rows * len(firsts)), n * np.arange(n_rows)[:, None]
+    values = np.ascontiguousarray(x, np.float64).reshape(-1)
+    window_quantiles(out, values, (rows + firsts).ravel(), (rows + stops).ravel(), share, fewest, np.empty(n))
+    return out.reshape(*x.shape[:-1], len(firsts))
+
+
+def around(n: int, half: int) -> tuple[Indices, Indices]:
+    """The first and the stop of the window within `half` of each of `n` values."""
+    return np.maximum(np.arange(-half, n - half), 0), np.minimum(np.arange(half + 1, n + half + 1), n)
+
+
+def sums_between(x: np.ndarray, firsts: Indices, stops: Indices) -> Doubles:
+    """The sum of each `x[..., firsts[k] : stops[k]]`."""
+    sums = np.zeros((*x.shape[:-1], x.shape[-1] + 1))
+    np.cumsum(x, axis=-1, dtype=np.float64, out=sums[..., 1:])
+    return sums.take(stops, axis=-1) - sums.take(firsts, axis=-1)
+
+
+def means_around(x: np.ndarray, half: int) -> Doubles:
+    """`running_mean` along the last axis, in plain NumPy."""
+    firsts, stops = around(x.shape[-1], half)
+    return sums_between(x, firsts, stops) / (stops - firsts)
 
 
 @kernel
 def running_quantile(x: Doubles, half: int, share: float) -> Doubles:
     """The value that `share` of the known values within `half` lie below; NaN where none is known."""
-    out = np.full(len(x), np.nan)
-    ordered = np.empty(2 * half + 2)
-    count = 0
-    for i in range(-half, len(x)):
-        if i + half < len(x) and not np.isnan(x[i + half]):
-            _insert(ordered, count, x[i + half])
-            count += 1
-        if i > half and not np.isnan(x[i - half - 1]):
-            count -= 1
-            for k in range(count):
-                if ordered[k] >= x[i - half - 1]:
-                    ordered[k] = ordered[k + 1]
-        if i >= 0 and count:
-            out[i] = _pick(ordered, count, share)
+    n = len(x)
+    out, firsts, stops = np.empty(n), np.empty(n, np.int64), np.empty(n, np.int64)
+    for i in range(n):
+        firsts[i], stops[i] = i - half if i > half else 0, i + half + 1 if i + half < n else n
+    window_quantiles(out, x, firsts, stops, share, 1, np.empty(2 * half + 1))
     return out
 
 
 @kernel
 def quantile(x: Doubles, share: float) -> float:
     """As `numpy.nanquantile`, for up to some hundred values."""
-    return quantile_in_place(x.copy(), share)
-
-
-@bare_kernel
-def quantile_in_place(x: Doubles, share: float) -> float:
-    """`quantile`, which spoils `x`."""
-    count = 0
-    for i in range(len(x)):
-        if not np.isnan(x[i]):
-            _insert(x, count, x[i])
-            count += 1
-    return _pick(x, count, share) if count else np.nan
-
-
-@bare_kernel
-def _insert(ordered: Doubles, count: int, value: float) -> None:
-    while count > 0 and ordered[count - 1] > value:
-        ordered[count] = ordered[count - 1]
-        count -= 1
-    ordered[count] = value
-
-
-@bare_kernel
-def _pick(ordered: Doubles, count: int, share: float) -> float:
-    rank = share * (count - 1)
-    low = int(rank)
-    return ordered[low] + (rank - low) * (ordered[min(low + 1, count - 1)] - ordered[low])
+    room, ends = np.empty(len(x) + 1), np.empty(2, np.int64)
+    ends[0], ends[1] = 0, len(x)
+    window_quantiles(room[:1], x, ends[:1], ends[1:], share, 1, room[1:])
+    return room[0]
 
 
 @kernel
 def running_mean(x: Doubles, half: int) -> Doubles:
     """The mean of the values within `half`; fewer of them at the ends."""
-    sums = np.zeros(len(x) + 1)
-    total = 0.0
-    for i in range(len(x)):
-        total += x[i]
-        sums[i + 1] = total
-    out, edge = np.empty(len(x)), min(half, len(x))
-    inner, ahead = out[edge : max(len(x) - half, edge)], sums[2 * half + 1 :]
-    for i in range(len(inner)):
-        inner[i] = (ahead[i] - sums[i]) / (2 * half + 1)
-    for k in range(edge):
-        for i in (k, len(x) - 1 - k):
-            low, high = max(i - half, 0), min(i + half + 1, len(x))
-            out[i] = (sums[high] - sums[low]) / (high - low)
+    out, total, count = np.empty(len(x)), 0.0, 0
+    for i in range(-half, len(x)):
+        change = 0.0
+        if i + half < len(x):
+            change, count = x[i + half], count + 1
+        if i > half:
+            change, count = change - x[i - half - 1], count - 1
+        total += change
+        if i >= 0:
+            out[i] = total / count
     return out
 
 

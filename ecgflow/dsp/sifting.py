@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgflow.dsp.compiled import before_first_call, kernel
+from ecgflow.dsp.compiled import bare_kernel, before_first_call
 from ecgflow.dsp.extrema import find_extrema
 
 LANES = 16  # samples in one vector store: most gaps between knots are shorter
@@ -20,7 +20,6 @@ _HALO = 64  # a knot's pull at least halves at each next knot of its envelope, s
 _REACH = 32  # the longest stride of the cyclic reduction
 
 
-@kernel
 def sift_modes(x: np.ndarray, sifts: int, spent_range: float, modes: np.ndarray) -> int:
     """Fill the rows of `modes` with the IMFs of `x` and then its residue; return the number of IMFs.
 
@@ -30,18 +29,53 @@ def sift_modes(x: np.ndarray, sifts: int, spent_range: float, modes: np.ndarray)
     sifted, slopes = np.empty(n + LANES, x.dtype), np.empty(n, np.uint8)
     at, level = np.empty(n + 2 * _MIRRORED + LANES, np.int32), np.empty(n + 2 * _MIRRORED, x.dtype)
     work = np.zeros((8, _TILE + 2 * _HALO + 2 * _REACH), x.dtype)
-    _copy(x, modes[0])
+    modes[0, :n] = x
+    return _sift(modes, sifts, spent_range, sifted, slopes, at, level, work)
+
+
+@bare_kernel
+def _sift(
+    modes: np.ndarray,
+    sifts: int,
+    spent_range: float,
+    sifted: np.ndarray,
+    slopes: np.ndarray,
+    at: np.ndarray,
+    level: np.ndarray,
+    work: np.ndarray,
+) -> int:
+    n = len(slopes)
     for order in range(len(modes) - 1):
         mode, rest = modes[order], modes[order + 1]
         now = mode
         for left in range(sifts, 0, -1):
-            count = find_extrema(now[:n], slopes, at[_MIRRORED:], level[_MIRRORED:])
-            if count < 3 or _is_spent(level[_MIRRORED : _MIRRORED + count], spent_range):
+            count, k = find_extrema(now[:n], slopes, at[_MIRRORED:], level[_MIRRORED:]), 1
+            while k < count and abs(level[_MIRRORED + k] - level[_MIRRORED]) < spent_range:
+                k += 1
+            if count < 3 or k == count:
                 return order
-            first = _mirror(now, 0, at, level, _MIRRORED, 1, count)
-            last = _mirror(now, n - 1, at, level, _MIRRORED + count - 1, -1, count)
+            first = last = 0
+            for end in range(2):
+                outer = _MIRRORED + end * (count - 1)
+                first, last = last, _mirror(now, end * (n - 1), at, level, outer, 1 - 2 * end, count)
             then = sifted if left % 2 else rest
-            _subtract_mean_envelope(now, then, n, at[first : last + 1], level[first : last + 1], work)
+            for start in range(first + 1, last - 1, _TILE):
+                stop = min(start + _TILE, last - 1)
+                low, high = max(start - _HALO, first), min(stop + _HALO, last + 1)
+                _solve_curvatures(at[low:high], level[low:high], work)
+                _mean_cubics(at[start - 1 : stop + 2], level[start - 1 :], start - 1 - low, work)
+                for k in range(
+                    stop - start
+                ):  # what a store writes past the next knot, the next one overwrites
+                    knot, following, row = at[np.uint64(start + k)], at[np.uint64(start + k + 1)], _REACH + k
+                    i = min(max(knot, 0), n)
+                    while True:
+                        _subtract_cubic(
+                            now, then, i, i - knot, work[0, row], work[1, row], work[2, row], work[3, row]
+                        )
+                        i += LANES
+                        if i > following or i > n:
+                            break
             now = then
         for i in range(n):
             rest[i] = mode[i] - sifted[i]
@@ -49,21 +83,7 @@ def sift_modes(x: np.ndarray, sifts: int, spent_range: float, modes: np.ndarray)
     return len(modes) - 1
 
 
-@kernel
-def _copy(source: np.ndarray, target: np.ndarray) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
-
-
-@kernel
-def _is_spent(level: np.ndarray, spent_range: float) -> bool:
-    k = 1
-    while k < len(level) and abs(level[k] - level[0]) < spent_range:
-        k += 1
-    return k == len(level)
-
-
-@kernel
+@bare_kernel
 def _mirror(
     x: np.ndarray, edge: int, at: np.ndarray, level: np.ndarray, outer: int, inward: int, count: int
 ) -> int:
@@ -92,58 +112,38 @@ def _mirror(
     return outer - _MIRRORED * inward
 
 
-@kernel
-def _subtract_mean_envelope(
-    x: np.ndarray, out: np.ndarray, n: int, at: np.ndarray, level: np.ndarray, work: np.ndarray
-) -> None:
-    for start in range(1, len(at) - 2, _TILE):
-        stop = min(start + _TILE, len(at) - 2)
-        low, high = max(start - _HALO, 0), min(stop + _HALO, len(at))
-        _solve_curvatures(at[low:high], level[low:high], work)
-        _mean_cubics(at[start - 1 : stop + 2], level[start - 1 : stop + 2], start - 1 - low, work)
-        c0, c1, c2, c3 = work[0, _REACH:], work[1, _REACH:], work[2, _REACH:], work[3, _REACH:]
-        knots = at[start : stop + 1]
-        for k in range(stop - start):  # what a store writes past the next knot, the next one overwrites
-            i = min(max(knots[k], 0), n)
-            _subtract_cubic(x, out, i, i - knots[k], c0[k], c1[k], c2[k], c3[k])
-            if knots[k + 1] - knots[k] >= LANES:
-                for j in range(i + LANES, min(knots[k + 1], n) + 1, LANES):
-                    _subtract_cubic(x, out, j, j - knots[k], c0[k], c1[k], c2[k], c3[k])
-
-
-@kernel
+@bare_kernel
 def _solve_curvatures(at: np.ndarray, level: np.ndarray, work: np.ndarray) -> None:
-    """Leave in `work[6]` a sixth of both not-a-knot splines' second derivatives, in `work[7]` the chords.
+    """Leave in `work[5]` a sixth of both not-a-knot splines' second derivatives, in `work[7]` the chords.
 
     Equation k is `below[k] * m[k - 2] + m[k] + above[k] * m[k + 2] = right[k]`. Cyclic reduction
     solves them on whole vectors, where elimination would wait for one division after another.
     """
     real, n = level.dtype.type, len(at)
-    chord, at2, level2 = work[7], at[2:], level[2:]
     for k in range(n - 2):
-        chord[k] = (level2[k] - level[k]) / real(np.int32(at2[k] - at[k]))
+        work[7, k] = (level[k + 2] - level[k]) / real(np.int32(at[k + 2] - at[k]))
     for row in range(6):
-        beyond = work[row, _REACH + n - 2 : 2 * _REACH + n]
-        for k in range(len(beyond)):
-            beyond[k] = 0
-    for row in range(3):
         work[row, _REACH] = work[row, _REACH + 1] = 0
-    below, above, right = work[0, _REACH + 2 :], work[1, _REACH + 2 :], work[2, _REACH + 2 :]
-    at4, chord2 = at[4:], chord[2:]
+        beyond = work[row][_REACH + n - 2 :]
+        for k in range(_REACH + 2):
+            beyond[k] = 0
     for k in range(n - 4):
-        scale = real(0.5) / real(np.int32(at4[k] - at[k]))
-        below[k] = real(np.int32(at2[k] - at[k])) * scale
-        above[k] = real(0.5) - below[k]
-        right[k] = (chord2[k] - chord[k]) * scale
-    for end in (0, 1, n - 2, n - 1):
-        _join_end(at, end, work)
+        scale = real(0.5) / real(np.int32(at[k + 4] - at[k]))
+        work[0, _REACH + 2 + k] = below = real(np.int32(at[k + 2] - at[k])) * scale
+        work[1, _REACH + 2 + k] = real(0.5) - below
+        work[2, _REACH + 2 + k] = (work[7, k + 2] - work[7, k]) * scale
+    for end in (0, 1, n - 2, n - 1):  # The two pieces next to each end are one cubic, if there are three.
+        step, outward, inward = (2, 0, 1) if end < 2 else (-2, 1, 0)
+        row = _REACH + end + step
+        work[outward, row] = 0
+        if 0 <= end + 3 * step < n:
+            ratio = (at[end + step] - at[end]) / (at[end + 2 * step] - at[end + step])
+            work[inward, row] = (1 - ratio) / (ratio + 2)
+            work[2, row] *= 2 / (ratio + 2)
     # Each round squares the coupling, which starts at a half: 5e-5 after three, 1e-18 after five.
-    source, rounds = 0, 3 if level.itemsize == 4 else 5
-    for step in range(rounds):
-        _reduce(work, source, n, 2 << step)
-        source = 3 - source
-    curvature = work[6]
-    _copy(work[source + 2, _REACH : _REACH + n], curvature)
+    for step in range(3 if level.itemsize == 4 else 5):
+        _reduce(work, 3 * (step % 2), n, 2 << step)
+    curvature = work[5][_REACH:]
     for end in (0, 1, n - 2, n - 1):
         step = 2 if end < 2 else -2
         if 0 <= end + 3 * step < n:
@@ -152,54 +152,36 @@ def _solve_curvatures(at: np.ndarray, level: np.ndarray, work: np.ndarray) -> No
             curvature[end] = curvature[near] + ratio * (curvature[near] - curvature[far])
 
 
-@kernel
-def _join_end(at: np.ndarray, end: int, work: np.ndarray) -> None:
-    """Make the two pieces next to knot `end` one cubic. An envelope of three knots stays natural."""
-    step, outward, inward = (2, 0, 1) if end < 2 else (-2, 1, 0)
-    row = _REACH + end + step
-    work[outward, row] = 0
-    if 0 <= end + 3 * step < len(at):
-        outer, inner = abs(at[end + step] - at[end]), abs(at[end + 2 * step] - at[end + step])
-        work[inward, row] = (inner - outer) / (outer + 2 * inner)
-        work[2, row] *= 2 * inner / (outer + 2 * inner)
-
-
-@kernel
+@bare_kernel
 def _reduce(work: np.ndarray, source: int, n: int, stride: int) -> None:
     """Eliminate from each equation its neighbours `stride` away, into the other three rows of `work`."""
-    one, target, back, on = work.dtype.type(1), 3 - source, _REACH - stride, _REACH + stride
+    one, target = work.dtype.type(1), 3 - source
     below, above, right = work[source], work[source + 1], work[source + 2]
-    a, a_back, a_on = below[_REACH:], below[back:], below[on:]
-    c, c_back, c_on = above[_REACH:], above[back:], above[on:]
-    d, d_back, d_on = right[_REACH:], right[back:], right[on:]
-    new_a, new_c, new_d = work[target, _REACH:], work[target + 1, _REACH:], work[target + 2, _REACH:]
-    for k in range(n):
-        left, ahead = a[k], c[k]
-        scale = one / (one - left * c_back[k] - ahead * a_on[k])
-        new_a[k] = -left * a_back[k] * scale
-        new_c[k] = -ahead * c_on[k] * scale
-        new_d[k] = (d[k] - left * d_back[k] - ahead * d_on[k]) * scale
+    for k in range(_REACH, _REACH + n):
+        i, back, on = np.uint64(k), np.uint64(k - stride), np.uint64(k + stride)
+        left, ahead = below[i], above[i]
+        scale = one / (one - left * above[back] - ahead * below[on])
+        work[target, i] = -left * below[back] * scale
+        work[target + 1, i] = -ahead * above[on] * scale
+        work[target + 2, i] = (right[i] - left * right[back] - ahead * right[on]) * scale
 
 
-@kernel
+@bare_kernel
 def _mean_cubics(at: np.ndarray, level: np.ndarray, offset: int, work: np.ndarray) -> None:
     """Leave in `work[:4]` the mean envelope's coefficients from each knot but the first and last two."""
     real = level.dtype.type
     half, two, three = real(0.5), real(2), real(3)
-    m, chord, slope, cubic = work[6, offset:], work[7, offset:], work[4, _REACH:], work[5, _REACH:]
-    at1, at2, m1, m2 = at[1:], at[2:], m[1:], m[2:]
+    m, chord, slope, cubic = work[5][_REACH + offset :], work[7][offset:], work[4][_REACH:], work[6]
     for k in range(len(at) - 2):
-        width = real(np.int32(at2[k] - at[k]))
-        slope[k] = chord[k] - width * (two * m[k] + m2[k])
-        cubic[k] = (m2[k] - m[k]) / width
-    c0, c1, c2, c3 = work[0, _REACH:], work[1, _REACH:], work[2, _REACH:], work[3, _REACH:]
-    level1, slope1, cubic1 = level[1:], slope[1:], cubic[1:]
+        width = real(np.int32(at[k + 2] - at[k]))
+        slope[k] = chord[k] - width * (two * m[k] + m[k + 2])
+        cubic[k] = (m[k + 2] - m[k]) / width
     for k in range(len(at) - 3):  # the other envelope's piece began one knot earlier: shift it here
-        t, b, c, d = real(np.int32(at1[k] - at[k])), slope[k], three * m[k], cubic[k]
-        c0[k] = half * (level1[k] + level[k] + t * (b + t * (c + t * d)))
-        c1[k] = half * (slope1[k] + b + t * (two * c + three * t * d))
-        c2[k] = half * (three * m1[k] + c + three * t * d)
-        c3[k] = half * (cubic1[k] + d)
+        t, b, c, d = real(np.int32(at[k + 1] - at[k])), slope[k], three * m[k], cubic[k]
+        work[0, _REACH + k] = half * (level[k + 1] + level[k] + t * (b + t * (c + t * d)))
+        work[1, _REACH + k] = half * (slope[k + 1] + b + t * (two * c + three * t * d))
+        work[2, _REACH + k] = half * (three * m[k + 1] + c + three * t * d)
+        work[3, _REACH + k] = half * (cubic[k + 1] + d)
 
 
 def _subtract_cubic(

@@ -3,22 +3,41 @@
 import numpy as np
 
 from ecgflow.dsp.compiled import bare_kernel
-from ecgflow.model.arrays import Floats
+from ecgflow.dsp.vectors import add_scaled, correlate
+from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
+
+
+def octaves_above(edges_hz: Doubles, fs_hz: float) -> Indices:
+    """How many of the transform's bands lie above each frequency. The first is centred on 0.27 × `fs_hz`."""
+    return np.rint(np.log2(0.38 * fs_hz / edges_hz)).clip(min=0).astype(np.int64)
+
+
+def margin_for(levels: Indices) -> int:
+    """How many samples beyond each end `split_bands` reads."""
+    return 2 << int(levels[-1])
+
+
+def split_bands(padded: Floats, levels: Indices, bands: Signal) -> None:
+    """Fill `bands`, fastest first, with a signal that is given with `margin_for(levels)` more at each end.
+
+    Band `k` ends after `levels[k]` octaves, and one more band holds all that is slower.
+    """
+    margin = margin_for(levels)
+    tiles = np.empty((2, 2 * margin + max(2048, 8 * margin)), np.float32)  # they stay in the fastest cache
+    _split(padded, levels, bands, margin, np.array([1, 4, 6, 4, 1, 16], np.float32) / np.float32(16), tiles)
 
 
 @bare_kernel
-def split_band(x: Floats, level: int, slower: Floats) -> None:
-    """Leave in `x` its fastest octave, and put the rest in `slower`. `level` octaves are gone already."""
-    n, hole = len(x), 1 << level
-    edge = min(2 * hole, n)
-    centre, near, far = np.float32(6 / 16), np.float32(4 / 16), np.float32(1 / 16)
-    inner = slower[edge : max(n - edge, edge)]
-    b, c, d, e = x[hole:], x[2 * hole :], x[3 * hole :], x[4 * hole :]
-    for i in range(len(inner)):
-        inner[i] = centre * c[i] + near * (b[i] + d[i]) + far * (x[i] + e[i])
-    for k in range(edge):
-        for i in (k, n - 1 - k):
-            slower[i] = centre * x[i] + near * (x[max(i - hole, 0)] + x[min(i + hole, n - 1)])
-            slower[i] += far * (x[max(i - 2 * hole, 0)] + x[min(i + 2 * hole, n - 1)])
-    for i in range(n):
-        x[i] -= slower[i]
+def _split(padded: Floats, levels: Indices, bands: Signal, margin: int, taps: Floats, tiles: Signal) -> None:
+    length, spline, copy = tiles.shape[1] - 2 * margin, taps[:5], taps[5:]
+    for start in range(0, bands.shape[1], length):
+        now, spare, level = padded[start : start + length + 2 * margin], margin, 0
+        for k in range(len(bands)):
+            band = bands[k][start : start + length]
+            correlate(band, now[spare:], copy, 1)
+            if k < len(levels):
+                while level < levels[k]:
+                    slower = tiles[level % 2][: len(now) - (4 << level)]
+                    correlate(slower, now, spline, 1 << level)
+                    now, spare, level = slower, spare - (2 << level), level + 1
+                add_scaled(band, now[spare:], -1.0)

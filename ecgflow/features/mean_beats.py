@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgflow.delineation.isoelectric import LEVEL_HALF_S
-from ecgflow.dsp.averaging import weighted_mean
-from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.averaging import mean_windows
 from ecgflow.dsp.gaps import has_gaps
+from ecgflow.dsp.running import sums_between
 from ecgflow.features.medians import window_medians
 from ecgflow.model.arrays import Doubles, Floats, Indices, Mask, Signal
 from ecgflow.model.features import NOT_FOUND, Features
@@ -89,26 +89,15 @@ def mean_beats(
     offsets[:, POINTS.index("j_point")] += waves.j_fraction
     offsets[:, POINTS.index("st_point")] += features.st_fraction
     jumps = _jumps(offsets[:, QRS_BOUNDS] * (1000 / fs_hz), usable.any(axis=0), firsts, fs_hz)
-    starts, offsets = samples + jumps - before, offsets - jumps[:, None]
-    weights = np.ascontiguousarray((usable & _is_whole(signal_uv, starts, width)).T, np.float64)
+    at, offsets = samples + jumps, offsets - jumps[:, None]
+    usable &= _is_whole(signal_uv, at - before, width)
+    windows = np.column_stack([firsts[:-1], firsts[1:]])
+    beat_uv = mean_windows(signal_uv, at, usable, windows, before, width)
 
-    beat_uv = np.empty((len(firsts) - 1, len(signal_uv), width), np.float32)
-    _window_means(beat_uv, signal_uv, starts, weights, firsts)
-
-    n_beats = _window_sums(weights, firsts)
-    mean_offsets = _window_sums(weights[..., None] * offsets[:, None], firsts) / n_beats.clip(1)[..., None]
+    n_beats = sums_between(usable, *windows.T).T
+    mean_offsets = sums_between(usable * offsets.T[:, None], *windows.T).T / n_beats.clip(1)[..., None]
     beat_uv -= _levels(beat_uv, before + mean_offsets[..., 0], round(LEVEL_HALF_S * fs_hz))[..., None]
     return MeanBeats(fs_hz, beat_uv, n_beats.astype(np.int64), mean_offsets * (1000 / fs_hz))
-
-
-@kernel
-def _window_means(
-    beat_uv: Floats, signal_uv: Signal, starts: Indices, weights: Doubles, firsts: Indices
-) -> None:
-    for k in range(len(beat_uv)):
-        weighted_mean(
-            beat_uv[k], signal_uv, starts[firsts[k] : firsts[k + 1]], weights[firsts[k] : firsts[k + 1]]
-        )
 
 
 def _jumps(bounds_ms: Doubles, usable: Mask, firsts: Indices, fs_hz: float) -> Indices:
@@ -128,13 +117,6 @@ def _is_whole(signal_uv: Signal, starts: Indices, width: int) -> Mask:
         missing = np.flatnonzero(~np.isfinite(signal_uv[lead]))
         whole[lead] &= np.searchsorted(missing, starts) == np.searchsorted(missing, starts + width)
     return whole
-
-
-def _window_sums(values: Doubles, firsts: Indices) -> Doubles:
-    """The sums along the first axis from each of `firsts` up to the next."""
-    running = np.zeros((len(values) + 1, *values.shape[1:]))
-    np.cumsum(values, axis=0, out=running[1:])
-    return running[firsts[1:]] - running[firsts[:-1]]
 
 
 def _levels(beat_uv: Floats, at: Doubles, half: int) -> Floats:

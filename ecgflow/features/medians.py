@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.running import quantiles_between
 from ecgflow.model.arrays import Doubles, Floats, Indices, Mask
 
 
@@ -18,27 +18,7 @@ def window_medians(values: Floats | Doubles, usable: Mask, firsts: Indices, fewe
     Returns:
         Shaped like `values`, with windows in place of beats.
     """
-    n_beats = values.shape[-1]
-    known = np.full((*values.shape[:-1], n_beats + 1), np.nan, values.dtype)
-    np.copyto(known[..., :-1], values, where=usable)
-    # Short windows are padded with the extra NaN, so that one call sorts them all. NaN sorts last.
-    beats = firsts[:-1, None] + np.arange((firsts[1:] - firsts[:-1]).max(initial=1))
-    ordered = known.take(np.where(beats < firsts[1:, None], beats, n_beats), axis=-1)
-    ordered.sort()
-    medians = np.empty(ordered.shape[:-1])
-    _middles(medians.reshape(-1), ordered.reshape(-1, ordered.shape[-1]), max(fewest, 1))
-    return medians
-
-
-@bare_kernel
-def _middles(medians: Doubles, ordered: Floats | Doubles, fewest: int) -> None:
-    """The median of each row, which is sorted and ends in any number of NaN."""
-    for row in range(len(medians)):
-        count = ordered.shape[1]
-        while count and np.isnan(ordered[row, count - 1]):
-            count -= 1
-        low, high = ordered[row, (count - 1) // 2], ordered[row, count // 2]
-        medians[row] = (np.float64(low) + np.float64(high)) / 2 if count >= fewest else np.nan
+    return quantiles_between(np.where(usable, values, np.nan), firsts[:-1], firsts[1:], 0.5, max(fewest, 1))
 
 
 def known_median(values: Doubles) -> float:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ecgflow.model.arrays import Doubles, Floats, Indices, Mask
 
 NOT_FOUND = -1
@@ -18,6 +20,8 @@ class Waves:
         t_onset, t_peak, t_end: Of the T wave.
         j_fraction, isoelectric_fraction: How far after its sample each of those two points lies, from -0.5
             to 0.5. On a steep ST segment, half a sample is 20 µV.
+        qrs_span: The samples from the earliest QRS onset to the latest end of any lead, if there are 8
+            leads or more. The two points above are those of all leads together, and lie closer.
     """
 
     p_onset: Indices
@@ -30,6 +34,15 @@ class Waves:
     t_end: Indices
     j_fraction: Doubles | float = 0.0
     isoelectric_fraction: Doubles | float = 0.0
+    qrs_span: Doubles | None = None
+
+    def qrs_ms(self, fs_hz: float) -> Doubles:
+        """The QRS duration of each beat; NaN where it is unknown."""
+        samples = self.j_point - self.qrs_onset
+        widest = samples if self.qrs_span is None else np.fmax(samples, np.rint(self.qrs_span))
+        return np.where(
+            (self.qrs_onset == NOT_FOUND) | (self.j_point == NOT_FOUND), np.nan, widest * 1000 / fs_hz
+        )
 
 
 @dataclass(frozen=True, eq=False)

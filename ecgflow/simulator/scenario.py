@@ -19,7 +19,7 @@ class Heart(Settings):
         "normal", "a bundle branch block widens the QRS", choices=("normal", "left_block", "right_block")
     )
     pr_ms: float = setting(165.0, "PR interval at 60 bpm", low=120, high=320)
-    qtc_ms: float = setting(405.0, "QT interval at 60 bpm, with a narrow QRS", low=320, high=560)
+    qtc_ms: float = setting(405.0, "QT interval at 60 bpm, with a narrow QRS", low=320, high=700)
     voltage: float = setting(1.0, "scales every wave; 0.25 is low voltage", low=0.05, high=4)
     t_gain: float = setting(1.0, "scales the T wave; 4 is as tall as R, below 0 inverts", low=-6, high=6)
     resting_st_uv: float = setting(0.0, "a lasting ST shift, in the first lead", low=-1000, high=1000)

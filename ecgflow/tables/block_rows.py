@@ -154,7 +154,7 @@ def _beat_rows(span: Span, beats: Beats, features: Features, rr_s: Doubles, own:
         t_onset=placed(waves.t_onset),
         t_peak=placed(waves.t_peak),
         t_end=placed(waves.t_end),
-        qrs_ms=since_onset_ms(waves.j_point),
+        qrs_ms=waves.qrs_ms(fs_hz)[own],
         qt_ms=qt_ms,
         qtc_ms=qt_ms / np.cbrt(rr_s[own]),  # Fridericia's holds better than Bazett's at a Holter's rates
     )

@@ -11,7 +11,7 @@ from ecgflow.features.medians import window_medians
 from ecgflow.model.arrays import Doubles, Indices
 from ecgflow.model.beats import Beats, Quality
 from ecgflow.model.block import Block
-from ecgflow.model.features import NOT_FOUND, Features
+from ecgflow.model.features import Features
 from ecgflow.model.record import Record, Span
 from ecgflow.tables.averaged_beats import AVERAGE_S, averaged_beat_rows
 from ecgflow.tables.columns import QUALITY_NAMES, build_table, lead_after_lead, spelt
@@ -46,10 +46,8 @@ def waveform_rows(
 
 
 def _median_columns(features: Features, fs_hz: float, firsts: Indices) -> dict[str, Doubles]:
-    waves = features.waves
-    bounded = (waves.qrs_onset != NOT_FOUND) & (waves.j_point != NOT_FOUND)
     per_beat = {name: getattr(features, name) for name in _PER_BEAT}
-    per_beat["qrs_ms"] = np.where(bounded, (waves.j_point - waves.qrs_onset) * 1000 / fs_hz, np.nan)
+    per_beat["qrs_ms"] = features.waves.qrs_ms(fs_hz)
     per_beat["qrs_likeness"] = np.nan if features.qrs_likeness is None else features.qrs_likeness
     values = np.empty((len(per_beat), *features.usable.shape), np.float32)
     for row, given in zip(values, per_beat.values(), strict=True):

@@ -33,7 +33,8 @@ def test_sudden_changes_are_no_axis_shifts(data, r_lift):
 
 @pytest.mark.parametrize("name", ["mitdb/212", "mitdb/230"])
 def test_a_conduction_that_comes_and_goes_adds_little_burden(data, name):
-    assert burden_s(read(name).signal_uv, 360) < 60
+    # With no episode, and a level for under half of the time, the burden is null.
+    assert np.nan_to_num(burden_s(read(name).signal_uv, 360)) < 60
 
 
 @pytest.mark.parametrize("snr_db", [-3.0, 6.0])

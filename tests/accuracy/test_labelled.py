@@ -1,5 +1,6 @@
 """Floors against the cardiologists' labels. docs/accuracy.md has the figures."""
 
+import numpy as np
 import pytest
 
 import ecgflow
@@ -40,8 +41,8 @@ def test_beats_in_noise(data):
 @pytest.mark.parametrize(
     ("database", "limits_ms"),
     [
-        ("qtdb", {"qrs_onset": (6, 12), "j_point": (6, 13), "t_end": (15.3, 27)}),
-        ("ludb", {"qrs_onset": (13, 12), "j_point": (21, 12), "t_end": (32, 35)}),
+        ("qtdb", {"qrs_onset": (6, 12), "j_point": (6, 12), "t_end": (15.3, 27)}),
+        ("ludb", {"qrs_onset": (13, 12), "j_point": (21, 12), "t_end": (25, 35)}),
     ],
 )
 def test_boundaries(data, database, limits_ms):
@@ -50,6 +51,15 @@ def test_boundaries(data, database, limits_ms):
         assert scores[name].found >= 0.95, name
         assert abs(scores[name].mean_ms) <= mean_ms, name
         assert scores[name].sd_ms <= sd_ms, name
+
+
+def test_the_qrs_duration_of_twelve_leads(data):
+    errors_ms = []
+    for header in sorted(data.glob("ludb/*.hea"))[::2]:
+        beats, marks = ecgflow.analyse(header).beats, read_labels(header.with_suffix("")).waves
+        marked_s = marks.boundary_s["j_point"] - marks.boundary_s["qrs_onset"]
+        errors_ms.append(np.nanmedian(beats["qrs_ms"].to_numpy()) - 1000 * np.nanmedian(marked_s))
+    assert abs(np.mean(errors_ms)) < 10
 
 
 def test_episodes(data):

@@ -1,5 +1,8 @@
 """Floors on the ST level and on cleaning, where the truth is known because we put it there."""
 
+from dataclasses import replace
+from functools import reduce
+
 import numpy as np
 import pytest
 
@@ -10,6 +13,7 @@ from ecgflow.config.presets import PRESETS
 from ecgflow.evaluation.episodes import overlapping, score_episodes
 from ecgflow.evaluation.noise import Noise, reference
 from ecgflow.evaluation.st_error import StTruth
+from ecgflow.features.medians import window_medians
 from ecgflow.simulator.holter import simulate
 from ecgflow.simulator.patients import draw_patient
 from ecgflow.stages import block_of, run_stage
@@ -22,8 +26,8 @@ def steady(data):
     return [read(name) for name in STEADY_EDB]
 
 
-def through(methods, signal_uv):
-    block = block_of(signal_uv, 250)
+def through(methods, signal_uv, fs_hz=250):
+    block = block_of(signal_uv, fs_hz)
     for method in methods:
         block = run_stage(block, method)
     return block
@@ -34,7 +38,7 @@ def test_known_shifts_are_measured_with_an_honest_uncertainty(steady, noise, lim
     errors = shift_errors(steady, noise)
     assert errors.mean_uv < limit_uv
     assert errors.kept > 0.95
-    assert 0.58 < errors.within(1) < 0.95
+    assert 0.58 < errors.within(1) < 0.92
     assert errors.within(2) > 0.85
 
 
@@ -49,13 +53,34 @@ def test_snr_gain(data, steady, noise, floor_db):
     assert np.mean(gains_db) > floor_db
 
 
+def moved_uv(recording):
+    plain = through((HOLTER[0], HOLTER[-1]), recording.signal_uv, recording.fs_hz)
+    truth = StTruth.of(recording.signal_uv, recording.fs_hz, plain.beats, plain.features)
+    return truth.error_of(through(HOLTER, recording.signal_uv, recording.fs_hz).signal_uv).beat_uv
+
+
 def test_cleaning_leaves_a_clean_level_alone(steady):
-    errors_uv = []
-    for recording in steady:
-        plain = through((HOLTER[0], HOLTER[-1]), recording.signal_uv)
-        truth = StTruth.of(recording.signal_uv, 250, plain.beats, plain.features)
-        errors_uv.append(truth.error_of(through(HOLTER, recording.signal_uv).signal_uv).beat_uv)
-    assert np.mean(errors_uv) < 8
+    assert np.mean([moved_uv(recording) for recording in steady]) < 8
+
+
+def test_cleaning_leaves_the_beats_of_an_irregular_rhythm_their_own_levels(data):
+    names = (106, 119, 201, 208, 210, 221, 232, 233)
+    assert np.mean([moved_uv(read(f"mitdb/{name}", 300)) for name in names]) < 8.5
+
+
+@pytest.mark.parametrize("name", ["qtdb/sel302", "svdb/854", "mitdb/233"])
+def test_with_the_same_beats_no_level_hangs_on_rounding(data, name):
+    recording = read(name, 300)
+    block = through(HOLTER[:1], recording.signal_uv, recording.fs_hz)
+    firsts = np.searchsorted(block.beats.sample, recording.fs_hz * np.arange(0, 301, 10))
+    levels_uv = []
+    for size_uv in (0, 0.01):
+        noise_uv = np.random.default_rng(0).normal(0, size_uv, block.signal_uv.shape).astype(np.float32)
+        features = reduce(
+            run_stage, HOLTER[1:], replace(block, signal_uv=block.signal_uv + noise_uv)
+        ).features
+        levels_uv.append(window_medians(features.st_level_uv, features.usable, firsts, 3))
+    np.testing.assert_allclose(*levels_uv, atol=2)
 
 
 @pytest.mark.parametrize("hr_bpm", [60, 100, 140])

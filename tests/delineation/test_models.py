@@ -7,7 +7,7 @@ from benchmarks.fit.boundary_training import fit_rule, gradients
 from ecgflow.delineation import models
 from ecgflow.delineation.network import BoundaryNetwork, chances, read_networks, write_networks
 from ecgflow.delineation.network_inputs import qrs_inputs, t_inputs
-from ecgflow.delineation.slow_waves import T_PLACES
+from ecgflow.delineation.slow_waves import SlowBeats
 from ecgflow.simulator.scenario import NO_NOISE, Heart
 from support.hearts import heart_at_rest
 
@@ -48,7 +48,7 @@ def test_the_inputs_ignore_the_order_and_polarity_of_the_leads():
     other_uv = beats_uv[:, ::-1] * np.float32([[1], [-1], [1]])
     for inputs in (
         lambda x, w: qrs_inputs(x, w, 250.0, 112),
-        lambda x, w: t_inputs(x[:, :, :T_PLACES], w, np.array([[-0.04, 0.05, 0.6, 0.8]] * 2)),
+        lambda x, w: t_inputs(SlowBeats(x, w, 250.0, *np.array([[10, 32, 170, 0.8]] * 2).T)),
     ):
         np.testing.assert_allclose(
             inputs(other_uv, weights[:, ::-1]).features, inputs(beats_uv, weights).features, atol=1e-4
@@ -56,11 +56,10 @@ def test_the_inputs_ignore_the_order_and_polarity_of_the_leads():
 
 
 def test_the_t_end_lies_before_the_next_beat_even_in_a_flat_lead():
-    timing_s = np.array([[-0.04, 0.05, 0.3, 1.0], [-0.04, 0.05, 0.02, 1.5]])
-    found_s = models.T_END.locate_s(
-        t_inputs(np.zeros((2, 1, T_PLACES), np.float32), np.ones((2, 1)), timing_s)
-    )
-    assert ((found_s > 0.05) & (found_s < 0.36)).all()
+    onset, j_point, stop, rr_s = np.array([[0, 22, 85, 1.0], [0, 22, 15, 1.5]]).T
+    flat = SlowBeats(np.zeros((2, 1, 225), np.float32), np.ones((2, 1)), 250.0, onset, j_point, stop, rr_s)
+    found_s = models.T_END.locate_s(t_inputs(flat))
+    assert ((found_s > 0.09) & (found_s < 0.4)).all()
 
 
 def test_stored_networks_come_back_the_same(tmp_path):
@@ -74,11 +73,11 @@ def test_the_gradients_are_those_of_the_cross_entropy():
     rng = np.random.default_rng(0)
     weights = tuple(rng.normal(0, 0.4, shape) for shape in [(3, 4), (12, 4), (12, 4), (4, 2)])
     network = BoundaryNetwork(weights, tuple(rng.normal(0, 0.1, (3, 4))))
-    features, allowed = rng.normal(size=(1, 9, 3)), np.ones((1, 9), bool)
-    targets = rng.dirichlet(np.ones(9), 2).T[None]
+    features, allowed = rng.normal(size=(3, 9, 2)), np.ones((2, 9), bool)
+    targets = rng.dirichlet(np.ones(9), (2, 2)).transpose(0, 2, 1)
 
     def loss():
-        return -(targets * np.log(chances(network.activations(features)[-1][1], allowed))).sum()
+        return -(targets * np.log(chances(network.activations(features)[-1][1], allowed))).sum() / 2
 
     slopes = gradients(network, features, allowed, targets)
     for parameter, slope in zip([*network.weights, *network.biases], slopes, strict=True):
@@ -88,6 +87,6 @@ def test_the_gradients_are_those_of_the_cross_entropy():
 
 
 def test_a_rule_moves_to_the_least_loss():
-    start = models.T_END.rule
-    fitted = fit_rule(start, lambda rule, _: 0.01 + (rule.limit_s / start.limit_s - 1.3) ** 2, 1, 30)
-    assert fitted.limit_s / start.limit_s == pytest.approx(1.3, abs=0.05)
+    start = models.QRS.rule
+    fitted = fit_rule(start, lambda rule, _: 0.01 + (rule.end_lull_s / start.end_lull_s - 1.3) ** 2, 1, 30)
+    assert fitted.end_lull_s / start.end_lull_s == pytest.approx(1.3, abs=0.05)

@@ -4,7 +4,7 @@ from scipy import ndimage, signal
 
 from ecgflow.dsp import filters
 from ecgflow.dsp.gaps import bridge_gaps, restore_gaps
-from ecgflow.dsp.starlet import split_band
+from ecgflow.dsp.starlet import margin_for, split_bands
 
 
 def noise(*shape):
@@ -33,16 +33,28 @@ def test_the_band_pass_has_its_band():
     np.testing.assert_allclose(np.abs(response), [0, 1, 0], atol=0.03)
 
 
-@pytest.mark.parametrize("n", [3, 20, 500])
-@pytest.mark.parametrize("level", [0, 3])
-def test_a_starlet_band_matches_scipy(n, level):
-    x, slower = noise(n), np.empty(n, np.float32)
-    taps = np.zeros(4 * 2**level + 1)
-    taps[:: 2**level] = np.array([1, 4, 6, 4, 1]) / 16
-    band = x.copy()
-    split_band(band, level, slower)
-    np.testing.assert_allclose(slower, ndimage.correlate1d(x, taps, mode="nearest"), atol=1e-5)
-    np.testing.assert_allclose(band + slower, x, atol=1e-5)
+@pytest.mark.parametrize("n", [3, 20, 5000])
+@pytest.mark.parametrize("levels", [(0, 1), (2, 5)])
+def test_starlet_bands_match_scipy(n, levels):
+    x, bands, margin = noise(n), np.empty((3, n), np.float32), margin_for(np.array(levels))
+    smooths = [np.pad(x, margin)]
+    split_bands(smooths[0], np.array(levels), bands)
+    for level in range(levels[-1]):
+        taps = np.zeros(4 * 2**level + 1)
+        taps[:: 2**level] = np.array([1, 4, 6, 4, 1]) / 16
+        smooths.append(ndimage.correlate1d(smooths[-1], taps))
+    for k, level in enumerate((0, *levels)):
+        np.testing.assert_allclose(bands[k:].sum(axis=0), smooths[level][margin:-margin], atol=1e-5)
+
+
+@pytest.mark.parametrize("n", [0, 1, 15, 16, 17, 32, 100])
+@pytest.mark.parametrize("stride", [1, 2])
+def test_vector_loops_do_each_sample_once(n, stride):
+    a, b = noise(2, 300)[:, ::stride]
+    assert filters.dot(a[:n], b) == pytest.approx(a[:n] @ b[:n], abs=1e-4)
+    expected = a + 0.5 * b * (np.arange(len(a)) < n)
+    filters.add_scaled(a[:n], b, 0.5)
+    np.testing.assert_allclose(a, expected, atol=1e-6)
 
 
 def test_gaps_are_bridged_by_lines_and_put_back():

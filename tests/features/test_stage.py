@@ -56,11 +56,12 @@ def test_st_slope_and_shape(slope, shape):
     assert st["st_shape"].mode()[0] == shape
 
 
-def test_a_t_wave_that_ends_too_late_to_be_told_from_a_u_wave_has_no_end():
-    heart = Heart(qtc_ms=560, conduction="left_block")
-    beats = ecgflow.analyse(heart_at_rest(30, heart=heart).signal_uv, 250).beats
-    assert beats["qt_ms"].null_count > 0.9 * len(beats)
-    assert beats["t_peak"].null_count < 0.1 * len(beats)
+@pytest.mark.parametrize(("qtc_ms", "hr_bpm"), [(580, 50), (580, 80), (640, 70), (700, 50), (700, 60)])
+def test_a_long_qt_is_measured(qtc_ms, hr_bpm):
+    record = heart_at_rest(30, heart=Heart(qtc_ms=qtc_ms), rhythm=Rhythm(hr_bpm=hr_bpm))
+    true_ms = 1000 * np.median(record.boundaries_s.t_end - record.boundaries_s.qrs_onset)
+    qt_ms = ecgflow.analyse(record.signal_uv, 250).beats["qt_ms"].to_numpy()
+    assert (np.abs(qt_ms - true_ms) < 25).mean() > 0.9
 
 
 @pytest.mark.parametrize(
