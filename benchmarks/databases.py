@@ -51,7 +51,7 @@ DATABASES = {
     "svdb": Database(
         "svdb",
         "mit-bih-supraventricular-arrhythmia-database",
-        tuple(map(str, [*range(800, 813, 2), *range(820, 829, 2), *range(840, 895, 2)])),
+        tuple(map(str, sorted([*range(800, 813, 2), *range(820, 829, 2), *range(840, 895, 2), 865]))),
     ),
     "vfdb": Database(
         "vfdb",

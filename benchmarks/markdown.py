@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], digits: int = 1) -> None:
@@ -13,5 +14,5 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
         return str(value)
 
     print(f"\n{title}\n")
-    for row in (header, ["---", *["--:"] * (len(header) - 1)], *rows):
+    for row in chain([header, ["---", *["--:"] * (len(header) - 1)]], rows):
         print(f"| {' | '.join(map(cell, row))} |", flush=True)

@@ -27,7 +27,9 @@ def run_stage(block: Block, method: Method) -> Block:
             block, beats=replace(Beats.none(n_leads), activity=(Activity("no_ecg", 0, n_samples),))
         )
     if isinstance(method, BeatDetector):
-        beats = detect_beats(block.signal_uv, block.fs_hz, method, block.raw_uv, block.span.usual)
+        beats = detect_beats(
+            block.signal_uv, block.fs_hz, method, block.raw_uv, block.span.usual, block.span.read_start
+        )
         return replace(block, beats=beats)
     if method.needs_beats and block.beats is None:
         raise UsageError(f"the {method.stage} method {method.name} needs beats: detect them before it")

@@ -14,7 +14,7 @@ LAYERS = [
     ["dsp"],
     ["storage"],
     ["formats"],
-    ["archive", "delineation"],
+    ["archive", "beat", "delineation"],
     ["classification"],
     ["detection"],
     ["usual"],

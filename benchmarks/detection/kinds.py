@@ -7,105 +7,29 @@ Each case goes through `ecgflow.analyse`, and is right or has a fault, which is 
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
+from scipy import signal as sps
 
-import ecgflow
-from benchmarks.detection.signals import Heart, beat_times, heart_of, laid_out, pulses, recorded_noise, tone
+from benchmarks.detection import rhythm_kinds
+from benchmarks.detection.cases import Case, Setting
+from benchmarks.detection.signals import (
+    beat_times,
+    heart_of,
+    laid_out,
+    pulses,
+    recorded_noise,
+    spikes,
+    tone,
+    unsteady,
+)
 from benchmarks.markdown import print_table
 from benchmarks.options import parser_for
 from benchmarks.recordings import STEADY_EDB
-from ecgflow.evaluation.matching import UNMATCHED, match_beats
-from ecgflow.model.arrays import Doubles, Signal
 
 HEARTS = (*(f"mitdb/{n}" for n in (100, 101, 103, 109, 112, 117, 118, 122, 212, 220, 231, 234)), *STEADY_EDB)
 RATES_HZ, LEAD_COUNTS, RATES_BPM = (250, 128, 360, 500, 200), (2, 1, 3, 1, 2, 3, 8), (70, 55, 90, 62)
-
-_LEVEL_UV = 25.0
-
-
-@dataclass(frozen=True, eq=False)
-class Setting:
-    """A heart at some rate, and a recorder."""
-
-    heart: Heart
-    bpm: float
-    fs_hz: float
-
-    def beating(self, *spans_s: tuple[float, float], duration_s: float) -> "Case":
-        """The heart beats in these spans, and is still between them."""
-        beats_s = np.concatenate([beat_times(start_s + 0.6, end_s, self.bpm) for start_s, end_s in spans_s])
-        signal_uv = laid_out([(self.heart.at_rate(self.bpm), beats_s)], duration_s, self.fs_hz)
-        return Case(signal_uv, self.fs_hz, beats_s)
-
-    def during(self, start_s: float, end_s: float) -> tuple[slice, slice]:
-        """The index of all leads between two times."""
-        return np.s_[:, round(start_s * self.fs_hz) : round(end_s * self.fs_hz)]
-
-
-@dataclass(frozen=True, eq=False)
-class Case:
-    """A signal and its right answer.
-
-    Attributes:
-        signal_uv, fs_hz: The recording.
-        beats_s: Its heartbeats.
-        spare_beats: How many may be missed or false, at the borders of an artefact.
-        pause_s: The length of its one pause; 0 for none.
-        no_ecg_s: A span that `rhythms` must call `no_ecg` for nine tenths.
-        clean_uv: A signal that must give the same ST levels, wherever this one gives any.
-        measured: The share of windows that must have an ST level.
-    """
-
-    signal_uv: Signal
-    fs_hz: float
-    beats_s: Doubles
-    spare_beats: int = 0
-    pause_s: float = 0.0
-    no_ecg_s: tuple[float, float] | None = None
-    clean_uv: Signal | None = field(default=None, repr=False)
-    measured: float = 0.0
-
-    def plus(self, added_uv: np.ndarray, **changes: float) -> "Case":
-        """With something added that must not change the ST levels."""
-        return replace(
-            self, signal_uv=self.signal_uv + added_uv.astype(np.float32), clean_uv=self.signal_uv, **changes
-        )
-
-    def faults(self) -> list[str]:
-        """What `ecgflow.analyse` gets wrong."""
-        tables, faults = ecgflow.analyse(self.signal_uv, self.fs_hz), []
-        found_s = tables.beats["time_s"].to_numpy()
-        matched = int((match_beats(self.beats_s, found_s) != UNMATCHED).sum())
-        if len(self.beats_s) + len(found_s) - 2 * matched > self.spare_beats:
-            faults.append(f"{len(self.beats_s) - matched} beats missed and {len(found_s) - matched} false")
-        rows = tables.rhythms.to_pylist()
-        spans_s = {
-            kind: [(r["onset_s"], r["end_s"]) for r in rows if r["kind"] == kind]
-            for kind in ("pause", "no_ecg")
-        }
-        pauses_s = [round(end_s - onset_s, 1) for onset_s, end_s in spans_s["pause"]]
-        if len(pauses_s) != (self.pause_s > 0) or abs(sum(pauses_s) - self.pause_s) > 0.3:
-            faults.append(f"pauses of {pauses_s} s")
-        if self.no_ecg_s:
-            share = (
-                np.diff(np.clip(spans_s["no_ecg"] or [(0, 0)], *self.no_ecg_s)).sum()
-                / np.diff(self.no_ecg_s)[0]
-            )
-            faults += [f"{share:.0%} no_ecg"] if share < 0.9 else []
-        faults += sorted({row["kind"] for row in rows} & {"vf", "vt", "ventricular", "paced"})
-        faults += ["an episode"] if len(tables.episodes) else []
-        level_uv = tables.trend["st_level_uv"].to_numpy()
-        if np.isfinite(level_uv).mean() < self.measured:
-            faults.append(f"{np.isfinite(level_uv).mean():.0%} measured")
-        if self.clean_uv is not None:
-            error_uv = np.abs(
-                level_uv - ecgflow.analyse(self.clean_uv, self.fs_hz).trend["st_level_uv"].to_numpy()
-            )
-            if (error_uv > _LEVEL_UV).mean() > 0.1:
-                faults.append(f"ST levels up to {np.nanmax(error_uv):.0f} µV off")
-        return faults
 
 
 def calibration(setting: Setting, variant: int) -> Case:
@@ -244,9 +168,63 @@ def leads_off(setting: Setting, variant: int) -> Case:
     return replace(case, no_ecg_s=(last_s + 1, next_s - 1), spare_beats=3)
 
 
+def bridged_gap(setting: Setting, variant: int) -> Case:
+    """Lost samples that a script has replaced by a straight line, rounded to the recorder's counts."""
+    case, last_s, next_s = _stopped(setting, variant)
+    lost = case.signal_uv[setting.during(last_s + 0.2, next_s - 0.3)]
+    lost[:] = 2.5 * np.rint(np.linspace(lost[:, 0], lost[:, -1], lost.shape[1], axis=1) / 2.5)
+    return replace(case, no_ecg_s=(last_s + 1, next_s - 1), spare_beats=1)
+
+
+def humming_lead_off(setting: Setting, variant: int) -> Case:
+    """Leads that are taken off for good, and carry hum on 30 to 120 µV of noise that is like fibrillation."""
+    case, fs_hz = setting.beating((0, 60), duration_s=110), setting.fs_hz
+    off = case.signal_uv[setting.during(60, 110)]
+    band = sps.butter(2, ((2, 9), (1, 6), (2.5, 12))[variant % 3], "band", fs=fs_hz, output="sos")
+    noise_uv = sps.sosfilt(band, np.random.default_rng(variant).normal(size=off.shape))
+    off[:] = (50, 30, 120, 80)[variant % 4] * noise_uv / noise_uv.std() + tone(
+        50, 100 * (variant % 5), 50, fs_hz
+    )
+    return replace(case, no_ecg_s=(62, 108), spare_beats=2)
+
+
+def shaking(setting: Setting, variant: int) -> Case:
+    """A minute of tremor or tooth brushing, of 3 to 7 Hz and up to 1 mV. The beats go on through it."""
+    case = setting.beating((0, 160), duration_s=160)
+    added_uv, shares = np.zeros_like(case.signal_uv), np.resize([1, 0.6, -0.8], (len(case.signal_uv), 1))
+    wave = unsteady((4, 5, 3, 6.5)[variant % 4], 60, setting.fs_hz, variant)
+    added_uv[setting.during(50, 110)] = (1000, 300, 500)[variant % 3] * shares * wave
+    return case.plus(added_uv, spare_beats=95, measured=0.4)
+
+
+def stimulator(setting: Setting, variant: int) -> Case:
+    """A nerve stimulator's pulses of 1 to 3 mV, at 1 to 5 Hz."""
+    case = setting.beating((0, 100), duration_s=100)
+    spikes_uv = spikes(np.arange(20, 80, 1 / (2.03, 1.1, 4.7)[variant % 3]), 100, setting.fs_hz, variant % 2)
+    return case.plus((2, -1, 3, 1.5)[variant % 4] * spikes_uv, spare_beats=1, measured=0.3)
+
+
+def loose_electrode(setting: Setting, variant: int) -> Case:
+    """One lead of two or more jumps between its rails, or carries millivolts of noise."""
+    setting = replace(setting, heart=setting.heart.leads(max(len(setting.heart.beat_uv), 2)))
+    case, random = setting.beating((0, 120), duration_s=120), np.random.default_rng(variant)
+    weakest = np.ptp(setting.heart.beat_uv, axis=1).argmin()
+    added_uv = np.zeros_like(case.signal_uv)
+    loose = added_uv[setting.during(30, 90)][weakest]
+    rails_uv = 4000 * np.sign(recorded_noise("em", 1, 60, setting.fs_hz, 61.0 * variant)[0])
+    loose[:] = (
+        rails_uv,
+        random.normal(0, 1500, len(loose)),
+        rails_uv / 2 + random.normal(0, 500, len(loose)),
+    )[variant % 3]
+    return case.plus(added_uv, measured=0.5)
+
+
 KINDS: tuple[Callable[[Setting, int], Case], ...] = (
     *(calibration, motion_alone, tone_alone, tone_on_ecg, mains_hum, clipped_tips),
     *(atrial_pacing, peaked_t_waves, fast_rate, asystole, standstill, leads_off),
+    *(bridged_gap, humming_lead_off, shaking, stimulator, loose_electrode),
+    *rhythm_kinds.KINDS,
 )
 
 

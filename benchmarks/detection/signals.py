@@ -31,6 +31,13 @@ class Heart:
         """The P wave alone."""
         return replace(self, beat_uv=self.beat_uv * np.interp(self.time_s, [-0.095, -0.07], [1, 0]))
 
+    def without_p_wave(self) -> "Heart":
+        return replace(self, beat_uv=self.beat_uv - self.p_wave().beat_uv)
+
+    def sized(self, height_uv: float) -> "Heart":
+        """Scaled so that its largest lead is so high from top to bottom."""
+        return replace(self, beat_uv=self.beat_uv * height_uv / np.ptp(self.beat_uv, axis=1).max())
+
     def at_rate(self, bpm: float) -> "Heart":
         """With the P and T waves drawn in, and beyond 200 bpm with an infant's narrow QRS complex."""
         slow, qrs = min(np.sqrt(65 / bpm), 1.1) * min(170 / bpm, 1) ** 0.5, 0.7 if bpm > 200 else 1.0
@@ -44,18 +51,21 @@ class Heart:
 
 
 @cache
-def heart_of(name: str) -> Heart:
-    """The median beat of a record's first minute."""
-    recording = read(name, 60)
+def heart_of(name: str, ventricular: bool = False) -> Heart:
+    """The median beat of a record's first minute, or its median ventricular beat."""
+    recording = read(name, np.inf if ventricular else 60)
+    samples = recording.beat_samples[(recording.labels.symbol == "V") | (not ventricular)]
     signal_uv, fs_hz = recording.signal_uv, recording.fs_hz
-    near = recording.beat_samples[2:-2, None] + np.arange(-round(0.08 * fs_hz), round(0.08 * fs_hz))
+    near = samples[2:-2, None] + np.arange(-round(0.08 * fs_hz), round(0.08 * fs_hz))
     qrs_uv = np.median(signal_uv[:, near], axis=1)
     main = np.square(qrs_uv - qrs_uv[:, :1]).sum(axis=0).argmax()
     offsets = np.arange(-round(0.4 * fs_hz), round(0.6 * fs_hz))
     beats_uv = signal_uv[:, near[:, main, None] + offsets]
     median_uv = np.median(beats_uv - beats_uv.mean(axis=2, keepdims=True), axis=1)
     beat_uv = np.array([np.interp(BEAT_S, offsets / fs_hz, lead) for lead in median_uv])
-    beat_uv -= beat_uv[:, [np.searchsorted(BEAT_S, -0.08)]]
+    beat_uv -= beat_uv[:, [np.searchsorted(BEAT_S, -0.12 if ventricular else -0.08)]]
+    if ventricular:  # without the T wave that it falls on, and without the next beat
+        beat_uv *= np.interp(BEAT_S, [-0.14, -0.11, 0.36, 0.44], [0, 1, 1, 0])
     return Heart(beat_uv * sps.windows.tukey(len(BEAT_S), 0.2), BEAT_S)
 
 
@@ -125,3 +135,21 @@ def pulses(
         pulses_uv = sps.lfilter(*sps.butter(1, band_hz[0], "high", fs=fine_hz), pulses_uv - pulses_uv.mean())
         pulses_uv = sps.lfilter(*sps.butter(2, band_hz[1], fs=fine_hz), pulses_uv)
     return pulses_uv[::8]
+
+
+def unsteady(hz: float, duration_s: float, fs_hz: float, seed: int, scatter: float = 0.07) -> Doubles:
+    """A wave of about unit height with a second harmonic, whose pace and height change by the second."""
+    time_s, random = np.arange(round(duration_s * fs_hz)) / fs_hz, np.random.default_rng(seed)
+    pace, height = (
+        np.interp(time_s, np.arange(duration_s + 1), random.normal(size=int(duration_s) + 1)) for _ in "ab"
+    )
+    phase = 2 * np.pi * hz * np.cumsum(1 + scatter * pace) / fs_hz
+    return (np.sin(phase) + 0.25 * np.cos(2 * phase)) * (1 + 0.2 * height)
+
+
+def spikes(times_s: Doubles, duration_s: float, fs_hz: float, recoil: float) -> Doubles:
+    """Spikes of 1 mV and some 6 ms. With a `recoil` of 1, a tail of a fifth of that follows the other way."""
+    after_s, train = np.arange(round(0.12 * fs_hz)) / fs_hz, np.zeros(round(duration_s * fs_hz))
+    train[np.rint(times_s * fs_hz).astype(int)] = 1000
+    shape = np.where(after_s < 0.006, 1 - 100 * after_s, -0.2 * recoil * np.exp(-after_s / 0.025))
+    return np.convolve(train, shape)[: len(train)]

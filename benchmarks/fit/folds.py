@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -21,12 +22,14 @@ class FitOptions:
         write: Whether to replace the model's parameters in the source tree.
         quick: Whether this is only a trial that the code runs, which may cut any corner.
         whole: Whether to use whole databases rather than their listed records.
+        keep: A folder for the networks of the folds. Those that are in it already are not fitted again.
     """
 
     records: int | None = None
     write: bool = False
     quick: bool = False
     whole: bool = False
+    keep: Path | None = None
 
     def names(self, database: str) -> list[str]:
         """The records to use, such as `mitdb/100`. A limited number is spread evenly over the database."""

@@ -2,20 +2,28 @@
 
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache
 
 import numpy as np
-from scipy.signal import resample_poly
+from numpy.typing import ArrayLike
+from scipy.ndimage import median_filter
+from scipy.signal import lfilter, resample_poly
 
+import ecgflow
+from benchmarks.fit.disturbances import between
 from benchmarks.recordings import data_path, read
 from ecgflow.dsp.gaps import bridge_gaps
 from ecgflow.evaluation.beats import LabelledBeats
+from ecgflow.evaluation.intervals import union
 from ecgflow.evaluation.labels import read_labels
 from ecgflow.evaluation.rhythms import LabelledRhythms
-from ecgflow.model.arrays import Doubles, Signal
+from ecgflow.model.arrays import Doubles, Mask, Signal
 
-CONDUCTED = tuple("NLRBAaJSejn")
-"""The WFDB symbols of beats that came down from the atria."""
+CONDUCTED = tuple("NLRBAaJSejnc")
+"""The WFDB symbols of beats that came down from the atria, and `c` for one that may be early or not."""
+FLUTTER = "flutter"
+"""A further kind of labelled rhythm: atrial flutter at a fixed block."""
+SMOOTH_VT = "smooth_vt"
+"""Another: a ventricular tachycardia that its waveform alone gives away."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +39,11 @@ class Labelled:
     @property
     def duration_s(self) -> float:
         return float(self.signal_uv.shape[1] / self.fs_hz)
+
+    @property
+    def has_rhythms(self) -> bool:
+        """Whether all fibrillation in it is labelled."""
+        return not self.name.startswith(("svdb", "qtdb", "ltstdb"))
 
     def cut(self, start_s: float, length_s: float) -> "Labelled":
         """A stretch of it, with times that start at 0."""
@@ -61,14 +74,36 @@ class Labelled:
 
 
 def read_labelled(name: str) -> Labelled:
-    """A public record, such as `mitdb/100`. One that has rhythm labels alone gets no beats."""
+    """A public record, such as `mitdb/100`. Where it has no beat labels, its beats are model-labelled."""
     recording = read(name)
     duration_s = recording.signal_uv.shape[1] / recording.fs_hz
     labels = read_labels(data_path(name), ["atr"], duration_s=duration_s)
-    beats = labels.beats or LabelledBeats(np.empty(0), np.empty(0, str))
-    return Labelled(
-        name, bridge_gaps(recording.signal_uv), recording.fs_hz, beats, labels.rhythms or LabelledRhythms()
-    )
+    rhythms = labels.rhythms or LabelledRhythms()
+    if name.startswith("vfdb"):
+        rhythms = replace(rhythms, intervals_s={**rhythms.intervals_s, SMOOTH_VT: rhythms.of("vt")})
+    beats = labels.beats or _model_labelled(recording.signal_uv, recording.fs_hz, rhythms)
+    return Labelled(name, bridge_gaps(recording.signal_uv), recording.fs_hz, beats, rhythms)
+
+
+def within(spans_s: ArrayLike, time_s: Doubles) -> Mask:
+    """Which of the times lie in any of the spans."""
+    return np.searchsorted(union(spans_s).ravel(), time_s) % 2 == 1
+
+
+def _model_labelled(signal_uv: Signal, fs_hz: float, rhythms: LabelledRhythms) -> LabelledBeats:
+    """The beats that ecgflow finds. Nothing is taught where an interval suggests a lost or a false one."""
+    tables = ecgflow.analyse(signal_uv, fs_hz).beats
+    time_s, found = tables["time_s"].to_numpy(), np.array(tables["label"].to_pylist())
+    edges_s = np.concatenate([[-0.7], time_s, [signal_uv.shape[1] / fs_hz + 0.7]])
+    rr_s = np.diff(edges_s)
+    ratio = rr_s / median_filter(rr_s, 11)
+    odd = np.flatnonzero((ratio < 0.55) | (ratio > 1.6) | (rr_s > 2) | np.append(found == "Q", True))
+    doubted_s = np.column_stack([edges_s[odd] - 0.3, edges_s[odd + 1] + 0.3])
+    steady = (np.abs(ratio[:-1] - 1) < 0.08) & (np.abs(ratio[1:] - 1) < 0.08) & (found == "N")
+    symbol = np.where(steady & ~within(rhythms.of("svt"), time_s), "N", "?")
+    symbol[within(rhythms.of("vt", "ventricular"), time_s)] = "V"
+    unknown_s = union(doubted_s, rhythms.excluded_s, rhythms.of("vf", "pause"))
+    return LabelledBeats(time_s, symbol, tuple(map(tuple, unknown_s)))
 
 
 def resampled(signal_uv: Signal, fs_hz: float, to_hz: float) -> tuple[Signal, float]:
@@ -78,44 +113,39 @@ def resampled(signal_uv: Signal, fs_hz: float, to_hz: float) -> tuple[Signal, fl
     return np.ascontiguousarray(changed_uv, np.float32), fs_hz * float(ratio)
 
 
-@cache
-def _recorded_noise(kind: str) -> tuple[Signal, float]:
-    recording = read(f"nstdb/{kind}")
-    centred = recording.signal_uv - recording.signal_uv.mean(axis=1, keepdims=True)
-    return centred / centred.std(axis=1, keepdims=True), recording.fs_hz
-
-
-def noise(kind: str, shape: tuple[int, ...], fs_hz: float, rng: np.random.Generator) -> Signal:
-    """Recorded `bw`, `ma` or `em` noise with an RMS of about 1, shaped (leads, samples)."""
-    source, source_hz = _recorded_noise(kind)
-    at = (np.arange(shape[1]) * (source_hz / fs_hz)).astype(np.int64)
-    starts = rng.integers(source.shape[1], size=shape[0])
-    return np.stack([source[lead % 2].take(at + start, mode="wrap") for lead, start in enumerate(starts)])
-
-
 def distorted(recording: Labelled, rng: np.random.Generator) -> Labelled:
-    """The same heart as other electrodes, postures, ischemia, noise and recorders would show it."""
-    recording = recording.sped_up(rng.uniform(1.2, 1.6) if rng.random() < 0.04 else rng.uniform(0.87, 1.17))
-    signal_uv, fs_hz = recording.signal_uv - np.median(recording.signal_uv, 1, keepdims=True), recording.fs_hz
-    if rng.random() < 0.4:
+    """The same heart as other electrodes, postures, ischemia and recorders would show it."""
+    if recording.fs_hz > 100:
+        recording = recording.sped_up(
+            rng.uniform(1.2, 1.7) if rng.random() < 0.05 else rng.uniform(0.83, 1.2)
+        )
+    signal_uv, fs_hz = recording.signal_uv - recording.signal_uv[:, :1], recording.fs_hz
+    if rng.random() < 0.25:
         _shift_st(signal_uv, recording, rng)
-    if len(signal_uv) == 2:
+    if len(signal_uv) == 2 and rng.random() < 0.8:
         signal_uv = _other_leads(signal_uv, fs_hz, rng)
-    signal_uv *= np.exp(rng.normal(0, 0.3))
-    if rng.random() < 0.35:
-        kind = rng.choice(["em", "ma", "ma", "bw"])
-        size_uv = signal_uv.std() * rng.uniform(0.05, 0.9, (len(signal_uv), 1))
-        signal_uv += size_uv * noise(kind, signal_uv.shape, fs_hz, rng) * _now_and_then(signal_uv, fs_hz, rng)
-    if rng.random() < 0.06 and fs_hz > 200:
-        cycles = rng.choice([50, 60]) * np.arange(signal_uv.shape[1]) / fs_hz
-        signal_uv += rng.uniform(20, 200) * np.sin(2 * np.pi * cycles)
+    if rng.random() < 0.3:
+        signal_uv = signal_uv[rng.integers(len(signal_uv), size=1)]
+    signal_uv *= np.exp(rng.normal(0, 0.35, (len(signal_uv), 1)))
+    if rng.random() < 0.15:
+        signal_uv *= between(rng, 0.15, 3) if rng.random() < 0.92 else between(rng, 3, 1000)  # a wrong unit
+    if rng.random() < 0.1:  # an electrode that lifts, or a deep breath
+        signal_uv[rng.integers(len(signal_uv))] *= 1 - rng.uniform(0.3, 0.9) * _now_and_then(
+            signal_uv, fs_hz, rng
+        )
+    if rng.random() < 0.15:
+        signal_uv = lfilter([1, -1], [1, -np.exp(-2 * np.pi * between(rng, 0.2, 1) / fs_hz)], signal_uv)
+    if rng.random() < 0.06:
+        rails_uv = np.quantile(np.abs(signal_uv), 0.995, axis=1, keepdims=True) * rng.uniform(0.5, 0.9)
+        signal_uv = signal_uv.clip(-rails_uv, rails_uv)
     recorder = rng.random()
-    if recorder < 0.22:  # the mean of several samples, which lets the QRS complex alias
-        factor = int(fs_hz / rng.uniform(50, 54))
+    if recorder < 0.15 and fs_hz > 100:  # the mean of several samples, which lets the QRS complex alias
+        factor = max(int(fs_hz / 48), 2)
         whole = signal_uv[:, : signal_uv.shape[1] // factor * factor]
-        signal_uv, fs_hz = whole.reshape(len(whole), -1, factor).mean(axis=2), fs_hz / factor
-    elif recorder < 0.6:
-        signal_uv, fs_hz = resampled(signal_uv, fs_hz, rng.choice([100, 128, 128, 180, 250]))
+        signal_uv = whole.reshape(len(whole), -1, factor).mean(axis=2)
+        recording, fs_hz = recording._retimed((factor - 1) / 2 / fs_hz, 1.0), fs_hz / factor
+    elif recorder < 0.4 and fs_hz > 200:
+        signal_uv, fs_hz = resampled(signal_uv, fs_hz, rng.choice([100, 128, 128, 180]))
     return replace(recording, signal_uv=np.ascontiguousarray(signal_uv, np.float32), fs_hz=fs_hz)
 
 
@@ -142,14 +172,12 @@ def _shift_st(signal_uv: Signal, recording: Labelled, rng: np.random.Generator) 
 
 
 def _other_leads(signal_uv: Signal, fs_hz: float, rng: np.random.Generator) -> Signal:
-    """One to three mixtures of two leads, which may turn from time to time as a change of posture does."""
-    n_leads = rng.choice([1, 1, 2, 2, 2, 3])
-    angle = np.arange(n_leads)[:, None] * np.pi / max(n_leads, 2) + np.pi / 2 * (rng.random() < 0.25)
-    angle = angle + rng.normal(0, 0.35, (n_leads, 1))
+    """Two other mixtures of two leads, which may turn from time to time as a change of posture does."""
+    angle = np.array([[0], [np.pi / 2]]) + rng.normal(0, 0.5, (2, 1))
     mixed_uv = np.cos(angle) * signal_uv[0] + np.sin(angle) * signal_uv[1]
-    if rng.random() < 0.4:
-        angle = angle + rng.normal(0, 0.6, (n_leads, 1))
+    if rng.random() < 0.3:
+        angle = angle + rng.normal(0, 0.6, (2, 1))
         turned_uv = np.cos(angle) * signal_uv[0] + np.sin(angle) * signal_uv[1]
-        turned_uv *= np.exp(rng.normal(0, 0.4, (n_leads, 1)))
+        turned_uv *= np.exp(rng.normal(0, 0.4, (2, 1)))
         mixed_uv += _now_and_then(signal_uv, fs_hz, rng) * (turned_uv - mixed_uv)
     return mixed_uv.astype(np.float32)

@@ -5,13 +5,13 @@ that comes and goes. This gives every patient all of them, with labels that are 
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from benchmarks.fit import hearts
+from benchmarks.fit.disturbances import between, recorded
 from benchmarks.fit.hearts import FS_HZ, TIME_S, Heart
-from benchmarks.fit.labelled import Labelled, noise
+from benchmarks.fit.labelled import FLUTTER, SMOOTH_VT, Labelled
 from ecgflow.evaluation.beats import LabelledBeats
 from ecgflow.evaluation.rhythms import LabelledRhythms
 from ecgflow.model.arrays import Doubles
@@ -23,29 +23,33 @@ _RUN_ENDS = 8  # further inside a long atrial run, the neighbours cannot show th
 
 def spliced(heart: Heart, duration_s: float, rng: np.random.Generator) -> Labelled:
     """Sinus rhythm that alternates with two other rhythms, drawn by chance."""
-    heart = replace(heart, p=heart.p * rng.choice([0.4, 1, 1, 1]))
     writer = _Writer(heart, duration_s, rng)
     rhythms = {
         writer.atrial_ectopy: 3,
-        writer.ventricular_ectopy: 2,
-        writer.sick_sinus: 2,
+        writer.ventricular_ectopy: 3,
+        writer.sick_sinus: 1.2,
         writer.ischemia: 3,
         writer.ectopic_rhythm: 1,
         writer.atrial_run: 2,
-        writer.fibrillation: 4,
-        writer.flutter: 0.7,
-        writer.ventricular_run: 6,
+        writer.fibrillation: 8,
+        writer.flutter: 3,
+        writer.ventricular_run: 8,
         writer.other_conduction: 3,
-        writer.exercise: 1,
-        writer.heart_block: 0.7,
-        writer.wenckebach: 0.7,
+        writer.exercise: 2,
+        writer.pause: 5,
+        writer.racing: 0.7,
+        writer.atrial_tachycardia_with_block: 0.5,
+        writer.polymorphic_run: 1,
+        writer.heart_block: 1,
+        writer.wenckebach: 2,
         writer.pacing: 1.5,
     }
     odds = np.array(list(rhythms.values()))
     chosen = rng.choice(len(odds), 2, p=odds / odds.sum())
+    writer.sinus(1e-3)
     while writer.now_s < duration_s:
-        writer.sinus(rng.uniform(10, 70))
-        list(rhythms)[rng.choice(chosen)](np.exp(rng.uniform(np.log(15), np.log(200))))
+        writer.sinus(between(rng, 4, 40) * (rng.random() < 0.8 or len(writer.beats) > 1))
+        list(rhythms)[rng.choice(chosen)](between(rng, 7, 120))
     return writer.finished()
 
 
@@ -54,36 +58,50 @@ class _Writer:
 
     def __init__(self, heart: Heart, duration_s: float, rng: np.random.Generator) -> None:
         self.heart, self.rng, self.duration_s = heart, rng, duration_s
-        self.signal_uv = np.zeros((2, round((duration_s + 4) * FS_HZ)), np.float32)
-        self.now_s, self.mean_rr_s, self.drift = 1.0, heart.rr_s, 0.0
-        self.sinus_rr_s = heart.rr_s * rng.uniform(0.85, 1.25)
+        self.signal_uv = np.zeros((2, round((duration_s + 6) * FS_HZ)), np.float32)
+        self.now_s, self.mean_rr_s, self.drift = -0.6, heart.rr_s, 0.0
+        self.sinus_rr_s = heart.rr_s * rng.choice(
+            [rng.uniform(0.8, 1.25), rng.uniform(1.25, 2)], p=[0.9, 0.1]
+        )
         self.breath_s, self.arrhythmia = rng.uniform(3, 8), rng.choice([0.005, 0.02, 0.05, 0.1, 0.15])
+        self.variation = rng.choice([0, 0.7, 1, 1])
+        self.restitution = rng.normal(0, 0.15, (2, 1)) * (TIME_S < _QRS_S) + rng.normal(0, 0.5, (2, 1)) * (
+            TIME_S >= _QRS_S
+        )
         self.swing = rng.normal(0, 0.06, (2, 1))
         self.ectopic_p, self.wide = hearts.ectopic_p(heart, rng), hearts.ventricular_beat(heart, rng)
         self.blocked = hearts.other_conduction(heart, rng)
         self.beats: list[tuple[float, str]] = []
-        self.af_s: list[tuple[float, float]] = []
+        self.spans_s: dict[str, list[tuple[float, float]]] = {"af": [], "vt": [], SMOOTH_VT: [], FLUTTER: []}
 
     def finished(self) -> Labelled:
         signal_uv, rng = self.signal_uv[:, : round(self.duration_s * FS_HZ)], self.rng
-        for kind, most_uv in (("ma", 40), ("bw", 120), ("em", 20)):
-            signal_uv += most_uv * rng.uniform(0.1, 1, (2, 1)) * noise(kind, signal_uv.shape, FS_HZ, rng)
-        beats = [beat for beat in self.beats if beat[0] < self.duration_s]
-        time_s, symbol = (np.array(column) for column in zip(*beats, strict=True))
-        rhythms = LabelledRhythms({"af": np.reshape(self.af_s, (-1, 2)).clip(max=self.duration_s)})
-        return Labelled(self.heart.name, signal_uv, FS_HZ, LabelledBeats(time_s, symbol), rhythms)
+        for lead_uv in signal_uv:
+            lead_uv += rng.normal(0, between(rng, 3.5, 12), len(lead_uv))
+            for kind, least_uv, most_uv in (("ma", 3, 35), ("bw", 10, 120), ("em", 0.5, 15)):
+                lead_uv += between(rng, least_uv, most_uv) * recorded(kind, rng, len(lead_uv), FS_HZ)
+        beats = [beat for beat in self.beats if 0 < beat[0] < self.duration_s]
+        time_s, symbol = np.array([at_s for at_s, _ in beats]), np.array([each for _, each in beats], "U1")
+        rhythms = LabelledRhythms({kind: np.reshape(each, (-1, 2)) for kind, each in self.spans_s.items()})
+        return Labelled(
+            f"spliced/{self.heart.name}", signal_uv, FS_HZ, LabelledBeats(time_s, symbol), rhythms
+        )
 
     def _add(self, wave_uv: Doubles, at_s: float, st_scale: float = 1.0) -> None:
         first = round((at_s + TIME_S[0]) * FS_HZ)
-        if 0 <= first < self.signal_uv.shape[1] - len(TIME_S):
-            time_s = (first + np.arange(len(TIME_S))) / FS_HZ - at_s
+        at = slice(max(first, 0), min(first + len(TIME_S), self.signal_uv.shape[1]))
+        if at.start < at.stop:
+            time_s = np.arange(at.start, at.stop) / FS_HZ - at_s
             time_s = np.minimum(time_s, _QRS_S) + np.maximum(time_s - _QRS_S, 0) / st_scale
             gain = 1 + self.swing * np.sin(2 * np.pi * at_s / self.breath_s)
-            self.signal_uv[:, first : first + len(TIME_S)] += gain * hearts.at_times(wave_uv, time_s)
+            self.signal_uv[:, at] += gain * hearts.at_times(wave_uv, time_s)
 
     def _beat(self, rr_s: float, symbol: str, wave_uv: Doubles) -> None:
         self.now_s += rr_s
         self.mean_rr_s += 0.3 * (rr_s - self.mean_rr_s)
+        # Without a real beat's own variation, a network would know a made-up rhythm by its sameness.
+        wave_uv = wave_uv + self.variation * self.heart.residuals[len(self.beats) % len(self.heart.residuals)]
+        wave_uv = wave_uv * (1 + self.restitution * np.clip(np.log(rr_s / self.mean_rr_s), -0.5, 0.5))
         self._add(wave_uv, self.now_s, min((self.mean_rr_s / self.heart.rr_s) ** 0.6, 1.0))
         self.beats.append((self.now_s + _MAIN_WAVE_S, symbol))
 
@@ -131,6 +149,53 @@ class _Writer:
         for _ in self._until(length_s):
             self._beat(rr_s * self.rng.normal(1, 0.015), "N", self.ectopic_p + self.heart.qrst)
 
+    def pause(self, length_s: float) -> None:
+        """The ventricles stand still. The atria may go on, or a pacemaker may fail to capture."""
+        rng, start_s = self.rng, self.now_s
+        length_s = min(
+            between(rng, 2, 12) if rng.random() < 0.6 else 10 + length_s, self.duration_s + 2 - start_s
+        )
+        kind, rr_s = rng.choice(["none", "p", "p", "af", "spikes", "spikes"]), min(self.sinus_rr_s, 1.1)
+        wave_uv = self.heart.p * rng.choice([1, 1, 1.7])
+        if kind == "spikes":
+            wave_uv = hearts.with_spike(0 * wave_uv, 0, rng, captures=False)
+        for at_s in (
+            np.arange(start_s + rr_s, start_s + length_s - rr_s / 2, rr_s)
+            if kind not in ("none", "af")
+            else ()
+        ):
+            self._add(wave_uv, at_s)
+        escapes = rng.random() < 0.3
+        self._beat(length_s, *(("E", self.wide) if escapes else ("N", self.heart.p + self.heart.qrst)))
+        self.mean_rr_s = self.sinus_rr_s
+        if kind == "af":
+            self._atrial_waves(start_s, rng.uniform(4, 8), 1.0, rng.uniform(10, 60))
+            self.spans_s["af"].pop()
+
+    def racing(self, length_s: float) -> None:
+        """A narrow tachycardia of 180 to 310 bpm, as an infant can have."""
+        rr_s, narrower = self.rng.uniform(0.19, 0.33), self.rng.uniform(1, 1.4)
+        wave_uv = hearts.at_times(self.heart.qrst + self.rng.choice([0, 1]) * self.heart.p, TIME_S * narrower)
+        for _ in self._until(length_s):
+            self._beat(rr_s * self.rng.normal(1, 0.01), "c", wave_uv)
+
+    def atrial_tachycardia_with_block(self, length_s: float) -> None:
+        """Every other P wave of an atrial focus is conducted."""
+        rr_s, p_uv = self.rng.uniform(0.48, 0.68), hearts.turned(self.heart.p, self.rng.normal(0, 0.8))
+        for _ in self._until(length_s):
+            self._add(p_uv, self.now_s + rr_s / 2)
+            self._beat(rr_s * self.rng.normal(1, 0.01), "c", p_uv + self.heart.qrst)
+
+    def polymorphic_run(self, length_s: float) -> None:
+        rng, start_s = self.rng, self.now_s
+        rr_s, twist, angle = rng.uniform(0.24, 0.42), rng.uniform(0, 0.5), 0.0
+        for _ in range(rng.integers(3, 14)):
+            angle += rng.normal(twist, 0.3)
+            wave_uv = hearts.turned(self.wide, angle) * between(rng, 0.5, 1.2)
+            self._beat(max(rr_s * rng.normal(1, 0.1), 0.22), "V", wave_uv)
+        self.spans_s["vt"].append((start_s, self.now_s + 0.4))
+        self._sinus_beat(rng.uniform(1, 1.6))
+
     def heart_block(self, length_s: float) -> None:
         chance = self.rng.choice([0.1, 0.3, 1])
         for _ in self._until(length_s):
@@ -141,7 +206,7 @@ class _Writer:
 
     def wenckebach(self, length_s: float) -> None:
         """The PR interval grows from beat to beat, until a P wave is not conducted."""
-        p_s, most_s = self.now_s, self.rng.uniform(0.08, 0.2)
+        p_s, most_s = self.now_s, self.rng.uniform(0.08, 0.25)
         for _ in self._until(length_s):
             for delay_s in most_s * (1 - 0.5 ** np.arange(self.rng.integers(2, 6))):
                 p_s += self._cycle_s()
@@ -187,28 +252,33 @@ class _Writer:
         rr_s, wobble = min(rng.uniform(0.28, 0.58), 0.7 * self.sinus_rr_s), rng.choice([0.01, 0.02, 0.05])
         count = rng.integers(3, 20) if rng.random() < 0.75 else round(length_s / 2 / rr_s)
         for k in range(count):
-            symbol = "A" if min(k, count - 1 - k) < _RUN_ENDS or count < 24 else "N"
+            symbol = "A" if min(k, count - 1 - k) < _RUN_ENDS or count < 24 else "c"
             self._beat(rr_s * rng.normal(1, wobble), symbol, self.ectopic_p + self.heart.qrst)
         self._sinus_beat(rng.uniform(1, 1.6))
 
     def ventricular_ectopy(self, length_s: float) -> None:
-        chance, coupling = self.rng.choice([0.2, 0.4, 0.6, 1]), self.rng.uniform(0.5, 0.85)
+        chance, coupling = self.rng.choice([0.2, 0.4, 0.6, 1]), self.rng.uniform(0.42, 0.88)
         for _ in self._until(length_s):
             early = self.rng.random() < chance
+            interpolated = min(coupling, 1 - coupling) * self.sinus_rr_s > 0.36 and self.rng.random() < 0.5
             if early:
-                self._add(self.heart.p, self.now_s + self.sinus_rr_s)
-                self._beat(coupling * self.sinus_rr_s * self.rng.normal(1, 0.05), "V", self.wide)
-            self._sinus_beat(2 - coupling if early else 1)
+                self._add(self.heart.p * (not interpolated), self.now_s + self.sinus_rr_s)
+                self._beat(max(coupling * self.sinus_rr_s * self.rng.normal(1, 0.05), 0.26), "V", self.wide)
+            self._sinus_beat(2 - 0.93 * interpolated - coupling if early else 1)
 
     def ventricular_run(self, length_s: float) -> None:
         rng, start_s = self.rng, self.now_s
-        rr_s = rng.uniform(0.27, 0.6) if rng.random() < 0.55 else rng.uniform(0.6, 1.5)
-        wobble = rng.choice([0.005, 0.015, 0.04])
-        wave_uv = hearts.at_times(
-            self.wide, TIME_S / rng.choice([1, 1, 1.2, 1.4])
-        )  # sick hearts conduct slowly
+        rr_s = rng.uniform(0.29, 0.6) if rng.random() < 0.65 else rng.uniform(0.6, 1.5)
+        wobble = rng.choice([0.003, 0.007, 0.015, 0.04])
+        least_rr_s = rng.choice([0, 1.5 * self.heart.rr_s])  # the T wave need not shorten
+        slower = rng.choice([1, 1, 1, 1, 1, 1.2, 1.5, 1.8])  # sick hearts conduct slowly
+        wave_uv = hearts.at_times(self.wide, TIME_S / slower)
         for _ in self._until(rng.integers(3, 12) * rr_s if rng.random() < 0.3 else length_s):
             self._beat(rr_s * rng.normal(1, wobble), "V", wave_uv)
+            self.mean_rr_s = max(self.mean_rr_s, least_rr_s)
+        if rr_s < 0.6:
+            smooth = slower > 1.4 and rr_s < 0.5 and self.now_s > start_s + 5
+            self.spans_s[SMOOTH_VT if smooth else "vt"].append((start_s + 0.2, self.now_s + 0.3))
         if rng.random() < 0.5 and abs(np.log(rr_s / self.sinus_rr_s)) > 0.1:  # the atria go their own way
             for at_s in np.arange(start_s + self.sinus_rr_s, self.now_s, self.sinus_rr_s):
                 self._add(self.heart.p, at_s)
@@ -230,32 +300,40 @@ class _Writer:
     def fibrillation(self, length_s: float) -> None:
         rng, start_s = self.rng, self.now_s
         mean_s, scatter, ectopy = (
-            rng.uniform(0.38, 1.15),
-            rng.uniform(0.11, 0.28),
+            between(rng, 0.34, 1.2),
+            rng.uniform(0.08, 0.27),
             rng.choice([0, 0, 0.03, 0.15]),
         )
         qrst = self.blocked if rng.random() < 0.05 else self.heart.qrst
+        aberrancy = rng.choice([0, 0, 0, 0.5])  # an early beat may find a bundle branch still refractory
         for _ in self._until(length_s):
             if rng.random() < ectopy:
                 self._beat(min(0.5, 0.8 * mean_s) * rng.normal(1, 0.04), "V", self.wide)
-            self._beat(
-                0.25 + (mean_s - 0.25) * rng.lognormal(0, scatter * mean_s / (mean_s - 0.2)), "N", qrst
-            )
-        self._atrial_waves(start_s, rng.uniform(5, 8), 1.2, rng.uniform(0, 45))
+            rr_s = 0.25 + (mean_s - 0.25) * rng.lognormal(0, scatter * mean_s / (mean_s - 0.2))
+            aberrant = rr_s < min(0.45, 0.75 * self.mean_rr_s) and rng.random() < aberrancy
+            self._beat(rr_s, *(("F", self.blocked) if aberrant else ("N", qrst)))
+        self._atrial_waves(start_s, rng.uniform(4, 8), rng.uniform(0.2, 1.2), between(rng, 6, 130))
 
     def flutter(self, length_s: float) -> None:
-        """With a block that varies: at a fixed one, the intervals are those of any regular rhythm."""
-        rng, start_s, cycle_s = self.rng, self.now_s, self.rng.uniform(0.19, 0.25)
-        odds = rng.dirichlet([3, 2, 3])
+        """At a fixed block, only the flutter waves tell it from any regular rhythm."""
+        rng, start_s, cycle_s = self.rng, self.now_s, self.rng.uniform(0.17, 0.27)
+        fixed, cycles_s = rng.random() < 0.55, start_s + rng.uniform(0, cycle_s)
+        wobble_s = between(rng, 0.002, 0.012) if fixed else between(rng, 0.01, 0.04)
+        odds = np.eye(3)[rng.choice([0, 0, 1, 2, 2])] if fixed else rng.dirichlet([3, 2, 3])
         for _ in self._until(length_s):
-            self._beat(cycle_s * (rng.choice([2, 3, 4], p=odds) + rng.normal(0, 0.12)), "N", self.heart.qrst)
-        self._atrial_waves(start_s, 1 / cycle_s, 0.03, rng.uniform(30, 100))
+            cycles_s += cycle_s * rng.choice([2, 3, 4], p=odds)
+            self._beat(cycles_s + rng.normal(0, wobble_s) - self.now_s, "N", self.heart.qrst)
+        self._atrial_waves(start_s, 1 / cycle_s, 0, rng.uniform(50, 160))
+        if fixed:
+            self.spans_s[FLUTTER].append(self.spans_s["af"].pop())
 
     def _atrial_waves(self, start_s: float, rate_hz: float, scatter_hz: float, size_uv: float) -> None:
         """Add a sawtooth of wandering rate from `start_s` until now, and label that time `af`."""
-        self.af_s.append((start_s + 0.2, self.now_s + 0.3))
-        part_uv = self.signal_uv[:, round(start_s * FS_HZ) : round(self.now_s * FS_HZ)]
+        self.spans_s["af"].append((start_s + 0.2, self.now_s + 0.3))
+        part_uv = self.signal_uv[:, max(round(start_s * FS_HZ), 0) : round(self.now_s * FS_HZ)]
         n = part_uv.shape[1]
         wander = np.interp(np.arange(n) / 60, np.arange(n // 60 + 2), self.rng.normal(size=n // 60 + 2))
         phase = 2 * np.pi * np.cumsum(rate_hz + scatter_hz * wander) / FS_HZ
-        part_uv += size_uv * self.rng.normal(0, 0.8, (2, 1)) * (np.sin(phase) + 0.35 * np.sin(2 * phase))
+        for lead_uv, share in zip(part_uv, self.rng.permutation([1, self.rng.random()]), strict=True):
+            heights, shifts = [1, *self.rng.uniform(0, [0.5, 0.2])], self.rng.uniform(0, 7, (3, 1))
+            lead_uv += share * size_uv * (heights @ np.sin(np.outer([1, 2, 3], phase) + shifts))

@@ -1,75 +1,53 @@
-"""Small neural networks, run in NumPy, and the files that hold their parameters."""
+"""The network that types beats and tells atrial fibrillation.
 
-import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+It reads each lead's features of a beat, pools the leads by how far it trusts each, and then looks along the
+row of beats, and at the mean of the like ones.
+"""
+
+from functools import cache
 from pathlib import Path
 
-import numpy as np
-
+from ecgflow.dsp.layers import Layers
 from ecgflow.model.arrays import Floats
+from ecgflow.model.beats import Label
 
-LIMIT = 5.0
-"""An input counts as at most so many standard deviations from its mean."""
+PARAMETERS = Path(__file__).with_name("typer.npz")
+"""Written by `python -m benchmarks.fit beats --write`."""
+
+_CHANNELS, _ATRIAL_CHANNELS = 40, 16
 
 
-@dataclass(frozen=True, eq=False)
-class Network:
-    """A multilayer perceptron with rectified linear units.
+@cache
+def fitted_typer() -> Layers:
+    """The weights that ship with ecgflow."""
+    return Layers.read(PARAMETERS)
 
-    Attributes:
-        inputs: The names of the features that it reads.
-        mean, scale: What each is standardised by.
-        weights, biases: Those of each layer. `weights[k]` is shaped (inputs, outputs).
+
+def typer(
+    net: Layers, leads: Floats, atrial: Floats, timing: Floats, alike: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each beat's log odds of each `Label` (UNKNOWN for a false detection), of flutter and of fibrillation.
+
+    `leads` and `timing` are as in `Described`, and `atrial` is their `ATRIAL` part. `alike` is shaped
+    (1, neighbours, beats), and adds up to 1.
     """
+    x = net.layer("lead.again", net.layer("lead", leads, _CHANNELS), _CHANNELS, residual=True)
+    pooled = (net.pool(x, net.layer(f"trust.{k}", x, 1, rectified=False)) for k in (1, 2))
+    x = net.layer("beat", net.join(*pooled, timing), _CHANNELS)
+    for spacing in (1, 2, 4):
+        x = net.layer(f"along.{spacing}", x, _CHANNELS, 3, spacing=spacing, residual=True)
+    x = net.layer("alike", net.join(x, net.mean_around(x, alike)), _CHANNELS)
+    for spacing in (3, 1):
+        x = net.layer(f"again.{spacing}", x, _CHANNELS, 3, spacing=spacing, residual=True)
+    types, flutter = (
+        net.layer("types", x, len(Label), rectified=False),
+        net.layer("flutter", x, 1, rectified=False),
+    )
 
-    inputs: tuple[str, ...]
-    mean: Floats
-    scale: Floats
-    weights: tuple[Floats, ...]
-    biases: tuple[Floats, ...]
-
-    def log_odds(self, columns: Mapping[str, Floats]) -> Floats:
-        """The outputs before the softmax, shaped (examples, outputs), from a column for each input."""
-        x = np.array([columns[name] for name in self.inputs], np.float32)
-        x -= self.mean[:, None]
-        x /= self.scale[:, None]
-        x = np.clip(x, -LIMIT, LIMIT, out=x).T
-        for weights, biases in zip(self.weights[:-1], self.biases[:-1], strict=True):
-            x = x @ weights
-            x = np.maximum(np.add(x, biases, out=x), 0, out=x)
-        return x @ self.weights[-1] + self.biases[-1]
-
-    def probabilities(self, columns: Mapping[str, Floats]) -> Floats:
-        """Each class's probability, shaped (examples, classes)."""
-        odds = self.log_odds(columns).T.copy()
-        odds = np.exp(odds - odds.max(axis=0))
-        return (odds / odds.sum(axis=0)).T
-
-
-def write_networks(path: Path, networks: Mapping[str, Network]) -> None:
-    """Store networks by name as JSON, with a line for each array and four decimals."""
-
-    def line(name: str, values: Floats) -> str:
-        return f'"{name}":' + json.dumps(values.astype(np.float64).round(4).tolist(), separators=(",", ":"))
-
-    parts = []
-    for name, network in networks.items():
-        lines = [f'"inputs":{json.dumps(network.inputs)}']
-        lines += [line("mean", network.mean), line("scale", network.scale)]
-        for k, (weights, biases) in enumerate(zip(network.weights, network.biases, strict=True)):
-            lines += [line(f"weights_{k}", weights), line(f"biases_{k}", biases)]
-        parts.append(f'"{name}":{{\n' + ",\n".join(lines) + "\n}")
-    path.write_text("{\n" + ",\n".join(parts) + "\n}\n", encoding="utf-8")
-
-
-def read_networks(path: Path) -> dict[str, Network]:
-    """The networks that `write_networks` stored, by name."""
-    networks = {}
-    for name, stored in json.loads(path.read_text(encoding="utf-8")).items():
-        inputs = tuple(stored.pop("inputs"))
-        arrays = {key: np.array(values, np.float32) for key, values in stored.items()}
-        layers = range(len(arrays) // 2 - 1)
-        weights, biases = (tuple(arrays[f"{kind}_{k}"] for k in layers) for kind in ("weights", "biases"))
-        networks[name] = Network(inputs, arrays["mean"], arrays["scale"], weights, biases)
-    return networks
+    # So few patients have fibrillation that a network which saw their waves would know them by those.
+    x = net.layer("atrial", atrial, _ATRIAL_CHANNELS // 2)
+    x = net.join(net.pool(x, net.layer("trust.atrial", x, 1, rectified=False)), timing)
+    x = net.layer("rhythm", x, _ATRIAL_CHANNELS)
+    for spacing in (1, 3, 9):
+        x = net.layer(f"rhythm.{spacing}", x, _ATRIAL_CHANNELS, 3, spacing=spacing, residual=True)
+    return types, flutter, net.layer("fibrillation", x, 1, rectified=False)

@@ -1,119 +1,101 @@
-"""The beats that others are judged by: the patient's usual ones, or else the signal's own normal beat."""
+"""The sinus beat, by which the others are judged: one of the patient's templates, or of a signal's beats."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from ecgflow.classification.observed import Observed, refined
-from ecgflow.classification.outline import outline, over_leads
-from ecgflow.classification.waves import Waves, WeightedWave, cut_waves, find_centres
-from ecgflow.dsp.averaging import weighted_mean
-from ecgflow.dsp.filters import convolve_leads, gaussian_taps
+from ecgflow.beat.aligned import SIDE, AlignedBeats
+from ecgflow.beat.cut import GRID, GRID_S, QRS, centre_offsets, cut, wave_basis
+from ecgflow.beat.likeness import match, over_leads, power, terms
+from ecgflow.beat.trace import TRACE_HZ, smooth_part
+from ecgflow.dsp.neighbours import around
 from ecgflow.dsp.running import running_mean
-from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
-from ecgflow.model.usual import REACH_S, UsualBeats
+from ecgflow.model.arrays import Doubles, Floats, Signal
+from ecgflow.model.usual import UsualBeats
 
 SLIDES_S = np.arange(-8, 9) * 0.005
-"""How far a reference beat may slide to fit: a bundle branch block moves the centre, but not the P wave."""
+"""How far the reference may slide to fit a beat: a bundle branch block moves the centre, not the P wave."""
+P_WAVE = wave_basis(-0.256, -0.064, 7)
 
-_SMOOTHING_S = 0.006  # as the signal that the beats are cut from
 _CANDIDATES = 64
-_ALIKE = 0.88
-_RARE_SHARE = 0.06
-# A shape must be e times as common to make up for so much more width, or so much shorter an interval.
-_PER_LOG_WIDTH, _PER_LOG_INTERVAL = 4.0, 8.0
+_SAME_SHAPE, _RARE_SHARE = 0.88, 0.06
 _SINUS_RR_S = 0.6  # at a shorter interval, what looks like a P wave may be the last T wave
 _P_POWER = (7 * 10.0**2, 7 * 40.0**2)  # of no P wave, and of a plain one
+_CORE = np.clip((0.12 - np.abs(GRID_S[1:] - 0.5 / TRACE_HZ)) / 0.04, 0, 1)
+_MOMENTS = np.array([_CORE, _CORE * np.abs(GRID_S[1:] - 0.5 / TRACE_HZ)]).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """Reference beats. The first is the likeliest to be a sinus beat, however rare it is.
+    """The patient's sinus beat.
 
     Attributes:
-        waves: The first beat at each of `SLIDES_S`, then the second, and so on.
-        fiducial_s: For each row of `waves`, how long after its centre the beat's fiducial point lies.
-        share: The share of the time in which each beat is the dominant one.
-        rr_s: The first one's usual interval.
-        learnt: Whether they are the usual beats of the whole record.
+        slid_uv: It on the grid at each of `SLIDES_S`, shaped (samples, leads, slides).
+        fiducial_s: How long after its centre its fiducial point lies.
+        rr_s: Its usual interval.
     """
 
-    waves: Waves
-    fiducial_s: Doubles
-    share: Doubles
+    slid_uv: Floats
+    fiducial_s: float
     rr_s: float
-    learnt: bool
 
     @classmethod
-    def of(cls, smooth_uv: Floats, fs_hz: float, share: Doubles, rr_s: Doubles, learnt: bool) -> "Reference":
-        """From smoothed beats shaped (shapes, leads, samples), with the fiducial point in the middle."""
-        n_shapes, n_leads, width = smooth_uv.shape
-        row_uv = np.ascontiguousarray(smooth_uv.transpose(1, 0, 2)).reshape(n_leads, -1)
-        row_uv, factor = refined(row_uv, fs_hz)
-        fiducials, fs_hz = factor * (width * np.arange(n_shapes) + width // 2), factor * fs_hz
-        lead_weights = 1 / (smooth_uv.var(axis=2, dtype=np.float64) + 30.0**2)
-        centres = find_centres(row_uv, fs_hz, fiducials, lead_weights)
-        order = np.zeros(1, np.int64)
-        if n_shapes > 1:
-            order = np.argsort(-_sinus_merit(cut_waves(row_uv, fs_hz, centres), share, rr_s), kind="stable")
-        slid = centres[order, None] + SLIDES_S * fs_hz
-        fiducial_s = (fiducials[order, None] - slid).ravel() / fs_hz
-        return cls(
-            cut_waves(row_uv, fs_hz, slid.ravel()), fiducial_s, share[order], float(rr_s[order[0]]), learnt
-        )
+    def of(cls, smooth_uv: Signal, centre: float, fiducial_s: float, rr_s: float) -> "Reference":
+        """Of the beat that is centred at a position of a trace's smooth part."""
+        return cls(cut(smooth_uv, centre + SLIDES_S * TRACE_HZ), fiducial_s, rr_s)
 
 
-def _sinus_merit(waves: Waves, share: Doubles, rr_s: Doubles) -> Doubles:
-    """Higher for a shape that is common, narrow, not fast, and has a P wave."""
-    spread = outline(waves.slope_power.sum(axis=1), np.square(waves.qrs).sum(axis=1))[:, 1]
-    p_power = np.square(waves.p).sum(axis=2).mean(axis=1) * (rr_s > _SINUS_RR_S)
-    fast = np.log(np.minimum(rr_s / _SINUS_RR_S, 1))
-    return np.log(share * p_power.clip(*_P_POWER)) / 2 - _PER_LOG_WIDTH * spread + 3 * fast
+def spread(slope_power: Floats) -> Floats:
+    """The logarithm of how far from the centre a QRS complex's squared slope lies: a width without bounds."""
+    total, moment = terms(_MOMENTS, slope_power)
+    return np.log((moment + 0.03) / (total + 1))
 
 
 @lru_cache(maxsize=4)  # a record's blocks share one `UsualBeats`
 def usual_reference(usual: UsualBeats) -> Reference:
-    """The patient's usual beats as a `Reference`."""
-    rows_uv = np.ascontiguousarray(usual.waveform_uv, np.float32).reshape(-1, usual.waveform_uv.shape[2])
-    smooth_uv = convolve_leads(rows_uv, gaussian_taps(_SMOOTHING_S, usual.fs_hz))
-    return Reference.of(
-        smooth_uv.reshape(usual.waveform_uv.shape), usual.fs_hz, usual.share, usual.rr_s, True
+    """From the patient's templates."""
+    traces = [smooth_part(np.ascontiguousarray(each), usual.fs_hz) for each in usual.waveform_uv]
+    fiducial = usual.fiducial / usual.fs_hz * TRACE_HZ
+
+    def cut_at(positions: Doubles) -> Floats:
+        return np.concatenate([cut(x, at[None]) for x, at in zip(traces, positions, strict=True)], axis=2)
+
+    weights = (1 / (usual.waveform_uv.var(axis=2) + 30.0**2)).T
+    centres = fiducial + centre_offsets(cut_at(np.full(len(usual), fiducial)), weights).astype(np.float64)
+    best = _sinus_merit(cut_at(centres), weights, usual.share, usual.rr_s).argmax()
+    return Reference.of(traces[best], centres[best], (fiducial - centres[best]) / TRACE_HZ, usual.rr_s[best])
+
+
+def own_reference(beats: AlignedBeats) -> Reference:
+    """From a signal's own beats, where the patient's templates are not known."""
+    n = len(beats)
+    rr_s = np.diff(beats.centre_s, prepend=beats.centre_s[0] - 1).clip(0.15, 2.5)
+    prevailing_s = running_mean(rr_s, 6)  # bigeminy leaves the mean at the sinus interval
+    early = (around(np.log(rr_s / prevailing_s), SIDE) * beats.alike).sum(axis=0) / beats.alike.sum(axis=0)
+    # In pairs, so that no stride meets only one half of a bigeminy.
+    some = np.unique(np.linspace(0, n - 2, _CANDIDATES // 2).astype(np.int64)[:, None] + np.arange(2)).clip(
+        0, n - 1
     )
+    means_uv, weights = beats.means_uv[:, :, some], beats.weights[:, some]
+    qrs = terms(QRS, means_uv)
+    share = (match(qrs, np.moveaxis(qrs, 2, 0)[..., None]).over_leads(weights).likeness() > _SAME_SHAPE).mean(
+        axis=0
+    ) + 1e-3
+    merit = _sinus_merit(means_uv, weights, share, prevailing_s[some]) + 8 * np.minimum(early[some], 0)
+    merit += np.log(beats.alike[:, some].sum(axis=0)) / 2  # a mean of many beats is a cleaner one
+    best = some[np.where(share >= min(max(_RARE_SHARE, 2 / n), share.max()), merit, -np.inf).argmax()]
+    fiducial_s = beats.main_wave_s()[best] - beats.centre_s[best]
+    return Reference.of(beats.means_uv[:, :, best].T, -GRID[0], fiducial_s, prevailing_s[best])
 
 
-def own_reference(smooth_uv: Signal, observed: Observed) -> Reference:
-    """The mean of the signal's own `normal_beats`, for a record whose usual beats are not known."""
-    n, reach = len(observed.time_s), round(REACH_S * observed.fs_hz)
-    members = normal_beats(observed, 0, n)
-    # They are aligned by their centres, since some may be marked on the R wave and some on the S wave.
-    centre_s = observed.centre_s[members]
-    offset_s = np.sort(observed.time_s[members] - centre_s)[len(members) // 2]
-    fiducials = np.rint((centre_s + offset_s) * observed.fs_hz).astype(np.int64)
-    beat_uv = np.empty((len(smooth_uv), 2 * reach + 1), np.float32)
-    weights = observed.qrs_weights[members].astype(np.float64)
-    weighted_mean(beat_uv, smooth_uv, fiducials - reach, weights)
-    rr_s = np.sort(np.diff(observed.time_s))[[n // 2 - 1]] if n > 1 else np.ones(1)
-    return Reference.of(beat_uv[None], observed.fs_hz, np.ones(1), rr_s, False)
-
-
-def normal_beats(observed: Observed, first: int, stop: int) -> Indices:
-    """Some of the beats from `first` up to `stop` that have the shape which is common, narrow and on time."""
-    n = stop - first
-    if n < 3:
-        return np.arange(first, stop)
-    rr_s = np.diff(observed.time_s[first:stop]).clip(0.15, 2.5)
-    early = np.append(0, np.log(rr_s / running_mean(rr_s, 6)))  # bigeminy leaves a mean at the sinus interval
-    chosen = np.arange(n)
-    if n > _CANDIDATES:  # in pairs, so that no stride meets only one half of a bigeminy
-        chosen = (np.linspace(0, n - 2, _CANDIDATES // 2).astype(np.int64)[:, None] + np.arange(2)).ravel()
-    early, chosen = early[chosen], first + chosen
-    qrs, weights = observed.waves.qrs[chosen], observed.qrs_weights[chosen]
-    slope_power = over_leads(observed.waves.slope_power[chosen], weights)
-    spread = outline(slope_power, over_leads(qrs * qrs, weights))[:, 1]
-    alike = (WeightedWave(qrs, weights).match_all(qrs).likeness > _ALIKE) | np.eye(len(chosen), dtype=bool)
-    count = alike.sum(axis=1)
-    merit = np.log(count) - _PER_LOG_WIDTH * (alike @ spread) / count
-    merit += _PER_LOG_INTERVAL * np.minimum(alike @ early / count, 0)
-    merit[count < min(max(_RARE_SHARE * len(chosen), 2), count.max())] = -np.inf
-    return chosen[alike[merit.argmax()]]
+def _sinus_merit(beats_uv: Floats, weights: Floats, share: Doubles, rr_s: Doubles) -> Doubles:
+    """Higher for a shape that is common, narrow, not fast, and has a P wave."""
+    weights = weights / weights.sum(axis=0)
+    width = spread(over_leads(np.square(np.diff(beats_uv, axis=0)), weights))
+    p_power = over_leads(power(terms(P_WAVE, beats_uv)), weights) * (rr_s > _SINUS_RR_S)
+    return (
+        np.log(share * p_power.clip(*_P_POWER)) / 2
+        - 4 * width
+        + 3 * np.log(np.minimum(rr_s / _SINUS_RR_S, 1))
+    )

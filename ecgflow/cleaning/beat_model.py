@@ -11,7 +11,7 @@ from ecgflow.cleaning.spline import PQ_S
 from ecgflow.dsp.averaging import like_neighbours, noise_weights, weighted_means
 from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.dsp.filters import levels_at
-from ecgflow.dsp.running import around, quantiles_between, sums_between
+from ecgflow.dsp.running import quantiles_between, sums_between, windows_around
 from ecgflow.dsp.vectors import add_scaled, dot
 from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
 from ecgflow.model.beats import Beats, Quality
@@ -69,7 +69,7 @@ def _reach(st_uv: Floats, weights: Doubles, order: Indices, firsts: Indices, sto
     change[:, order[1:]] = np.where(
         (firsts < own)[1:] & (spread**2 < 1 / _NO_WEIGHT), 1.48 * np.abs(np.diff(st_uv)) / spread, np.nan
     )
-    scatter = quantiles_between(change, *around(len(order), 10), 0.5)[:, None, order]
+    scatter = quantiles_between(change, *windows_around(len(order), 10), 0.5)[:, None, order]
 
     windows = np.maximum(own - _REACHES[:, None], firsts), np.minimum(own + 1 + _REACHES[:, None], stops)
     total = sums_between(weights, *windows).clip(min=_NO_WEIGHT)

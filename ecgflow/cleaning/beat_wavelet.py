@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgflow.cleaning.beat_model import beat_borders, beat_model
-from ecgflow.dsp.running import means_around
+from ecgflow.dsp.running import running_mean
 from ecgflow.dsp.segments import add_segments, energies
 from ecgflow.dsp.starlet import margin_for, octaves_above, split_bands
 from ecgflow.model.arrays import Doubles, Indices, Signal
@@ -72,7 +72,7 @@ def _irregularity(samples: Indices) -> Doubles:
     """From 0 to 1, for each beat."""
     rr = np.diff(samples).clip(min=1)
     change = np.abs(np.diff(rr, prepend=rr[0], append=rr[-1])) / np.append(rr[0], rr)
-    return np.interp(means_around(change.clip(max=0.3), 20), [_REGULAR, _IRREGULAR], [0, 1])
+    return np.interp(running_mean(change.clip(max=0.3), 20), [_REGULAR, _IRREGULAR], [0, 1])
 
 
 def _gains(power: Doubles, natural: Doubles, irregular: Doubles) -> Doubles:
@@ -80,8 +80,8 @@ def _gains(power: Doubles, natural: Doubles, irregular: Doubles) -> Doubles:
 
     `power` is the rest's outside the QRS complexes, shaped (bands, beats).
     """
-    share = natural / np.maximum(means_around(power, 3), power)
-    excess = means_around((power / _IRREGULAR_VARIATION_UV[:, None] ** 2).sum(axis=0), 5)
+    share = natural / np.maximum(running_mean(power, 3), power)
+    excess = running_mean((power / _IRREGULAR_VARIATION_UV[:, None] ** 2).sum(axis=0), 5)
     least, gains = irregular / (1 + np.square(excess**2)), np.empty((*power.shape, 3))
     for zone in range(3):
         gains[..., zone] = np.minimum(np.maximum(share * _VARIATION[:, zone % 2, None], least), 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.dsp.filters import levels_at
-from ecgflow.dsp.running import means_around
+from ecgflow.dsp.running import running_mean
 from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
 from ecgflow.model.beats import Beats, Quality
 from ecgflow.model.method import BaselineCorrector
@@ -37,7 +37,7 @@ class SplineBaseline(BaselineCorrector):
         levels_uv = levels_at(signal_uv, knots, half)
         trusted = (beats.quality < Quality.FLAT) & np.isfinite(levels_uv)
         rr = np.diff(beats.sample)
-        trusted[:, 1:] &= rr > np.where(beats.conducted[1:], _CLEAR_OF_T, _ECTOPIC_CLEAR_OF_T) * means_around(
+        trusted[:, 1:] &= rr > np.where(beats.conducted[1:], _CLEAR_OF_T, _ECTOPIC_CLEAR_OF_T) * running_mean(
             rr, 6
         )
         trusted[:, 1:] &= knots[1:] > np.maximum.accumulate(knots)[:-1] + 0.1 * fs_hz

@@ -14,7 +14,7 @@ import numpy as np
 from ecgflow.dsp.compiled import bare_kernel, kernel
 from ecgflow.dsp.running import quantile
 from ecgflow.dsp.vectors import correlate
-from ecgflow.model.arrays import Doubles, Floats, Signal
+from ecgflow.model.arrays import Doubles, Floats
 
 REACH_S = 0.28
 """How much of the beat `qrs_bounds` needs on each side of its fiducial."""
@@ -141,17 +141,6 @@ def _by_side(rule: QrsRule) -> Doubles:
     return np.array(
         [(*before, *onset, *onset, rule.peak_exponent), (*after, *low, *high, rule.peak_exponent)]
     )
-
-
-_SIDES = _by_side(QRS_RULE)
-
-
-@kernel
-def qrs_bounds(beat_uv: Signal, weights: Doubles, fs_hz: float, fiducial: int) -> tuple[float, float]:
-    """`qrs_bounds_of` one beat shaped (leads, samples), by the fitted rule. Other kernels may call it."""
-    bounds = np.empty((2, 1))
-    _bounds(bounds, _SIDES, beat_uv[None], weights[None], fs_hz, fiducial)
-    return bounds[0, 0], bounds[1, 0]
 
 
 @kernel

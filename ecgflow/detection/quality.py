@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ecgflow.detection.frames import mean_around, runs
-from ecgflow.detection.profiles import Profiles
-from ecgflow.dsp.compiled import bare_kernel, kernel
+from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.dsp.running import running_quantile
-from ecgflow.model.arrays import Codes, Doubles, Floats, Indices, Mask, Signal
+from ecgflow.dsp.runs import runs
+from ecgflow.model.arrays import Codes, Doubles, Floats, Indices, Signal
 from ecgflow.model.beats import Quality
 
 _STUCK_S = 0.5  # no living lead holds one value for so long
@@ -19,9 +18,6 @@ _PINNED_S = 0.1  # ...unless it lasts this long in a lead that has any noise
 _FLAT_UV = 40.0  # peak to peak, over the beat
 _NOISY_UV = 110.0
 _NOISY_SHARE = 0.12  # of the lead's peak to peak: noise alone reaches about a fifth
-_LEAST_LIKENESS = 0.5
-_PROBES = 24
-_PARTNER_BEATS, _PARTNER_S = 8, 8.0
 
 
 def blank_stuck(signal_uv: Signal, fs_hz: float) -> Signal:
@@ -41,61 +37,6 @@ def blank_stuck(signal_uv: Signal, fs_hz: float) -> Signal:
             out = signal_uv.copy() if out is signal_uv else out
             out[lead, start : end + 1] = np.nan
     return out
-
-
-@kernel
-def beat_noise(smooth_uv: Signal, fs_hz: float, samples: Indices, shape: Indices, ends: Indices) -> Floats:
-    """The RMS by which each beat differs from its like neighbours outside the QRS, a straight line apart."""
-    n = len(samples)
-    noise = np.empty((len(smooth_uv), n), np.float32)
-    partners = _partners(samples, shape, _PARTNER_S * fs_hz)
-    offsets, own = np.empty(_PROBES, np.int64), np.empty((len(smooth_uv), n))
-    for i in range(n):
-        rr = samples[i + 1] - samples[i] if i + 1 < n else fs_hz
-        start = ends[i] - samples[i] + 0.02 * fs_hz
-        length = max(min(0.2 * fs_hz, 0.6 * rr - start), 0.04 * fs_hz)
-        for k in range(_PROBES // 4):
-            offsets[k] = round(fs_hz * (-0.11 + 0.04 * k / (_PROBES // 4)))
-        for k in range(_PROBES // 4, _PROBES):
-            offsets[k] = round(start + length * (k - _PROBES // 4) / (0.75 * _PROBES))
-        for lead in range(len(smooth_uv)):
-            least = np.inf
-            for partner in partners[i]:
-                if partner >= 0:
-                    least = min(least, _scatter(smooth_uv[lead], samples[i], samples[partner], offsets))
-            own[lead, i] = least if np.isfinite(least) else np.nan
-    for lead in range(len(smooth_uv)):
-        near, far = running_quantile(own[lead], 2, 0.5), running_quantile(own[lead], 12, 0.5)
-        for i in range(n):
-            around = far[i] if np.isnan(near[i]) else near[i]
-            if np.isnan(around):
-                around = _NOISY_UV if n > 2 * _PARTNER_BEATS else 0.0  # nothing repeats, or nothing to go by
-            noise[lead, i] = own[lead, i] if own[lead, i] > around else around
-    return noise
-
-
-@kernel
-def _partners(samples: Indices, shape: Indices, reach: float) -> Indices:
-    """The nearest earlier and later beat of the same shape; -1 for none."""
-    partners = np.full((len(samples), 2), -1)
-    for i in range(len(samples)):
-        for j in range(i + 1, min(i + _PARTNER_BEATS + 1, len(samples))):
-            if shape[j] == shape[i] and samples[j] - samples[i] < reach:
-                partners[i, 1], partners[j, 0] = j, i
-                break
-    return partners
-
-
-@bare_kernel
-def _scatter(x: Floats, one: int, other: int, offsets: Indices) -> float:
-    n, last = len(offsets), len(x) - 1
-    t = tt = d = dd = td = 0.0
-    for offset in offsets:
-        difference = x[min(max(one + offset, 0), last)] - x[min(max(other + offset, 0), last)]
-        t, tt, d = t + offset, tt + offset * offset, d + difference
-        dd, td = dd + difference * difference, td + offset * difference
-    left = dd - d * d / n - (td - t * d / n) ** 2 / (tt - t * t / n)
-    return np.sqrt(max(left, 0.0) / (2 * n))
 
 
 def beat_quality(raw_uv: Signal, fs_hz: float, samples: Indices, qrs: Indices, noise_uv: Floats) -> Codes:
@@ -127,15 +68,6 @@ def beat_quality(raw_uv: Signal, fs_hz: float, samples: Indices, qrs: Indices, n
         state[high - low < _FLAT_UV] = Quality.FLAT
         state[np.isnan(mean)] = Quality.MISSING
     return quality
-
-
-def without_qrs(profiles: Profiles) -> Mask:
-    """Where a lead shows nothing that repeats at the beats, shaped (leads, beats): noise alone."""
-    return (
-        mean_around(profiles.likeness, _PARTNER_BEATS) < _LEAST_LIKENESS
-        if profiles.likeness.shape[1] > 3
-        else profiles.likeness < 0
-    )
 
 
 @bare_kernel

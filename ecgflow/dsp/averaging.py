@@ -98,27 +98,6 @@ def mean_windows(
     return out
 
 
-@kernel
-def weighted_mean(out: Signal, signal: Signal, starts: Indices, weights: Doubles) -> Doubles:
-    """Fill `out`, shaped (leads, width), with the mean of the stretches of `signal` that begin at `starts`.
-
-    `weights` is shaped (stretches, leads), and a stretch of weight 0 is not read. The result is the sum
-    of each lead's weights; where that is 0, so is the lead's mean.
-    """
-    n, width = len(starts), out.shape[1]
-    rows, window = np.empty((n + 1, 3), np.int64), np.empty((1, 2))
-    totals, own = np.empty(len(out)), np.empty(n)
-    rows[n, 0], rows[n, 1], rows[n, 2], window[0, 0], window[0, 1] = 0, 0, width, 0, n
-    for lead in range(len(out)):
-        total = 0.0
-        for i in range(n):
-            rows[i, 0], rows[i, 1], rows[i, 2], own[i] = 0, starts[i], signal.shape[1], weights[i, lead]
-            total += own[i]
-        totals[lead] = total
-        weighted_means(out[lead], rows[n:], signal[lead], rows, own, window)
-    return totals
-
-
 def like_neighbours(samples: Indices, shape: Indices, reach: float) -> tuple[Indices, Indices, Indices]:
     """The beats in order of shape and then of time; and in that order, each one's window of like beats.
 

@@ -7,21 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from ecgflow.dsp.compiled import bare_kernel, kernel
-from ecgflow.dsp.vectors import add_scaled as add_scaled
 from ecgflow.dsp.vectors import correlate
-from ecgflow.dsp.vectors import dot as dot
 from ecgflow.model.arrays import Doubles, Floats, Signal
 
 
 @kernel
-def convolve(x: Floats, taps: Floats) -> Floats:
-    """Correlate `x` with an odd number of centred taps, holding its end values beyond its ends."""
-    return convolve_leads(x.reshape(1, len(x)), taps)[0]
-
-
-@kernel
 def convolve_leads(signal: Signal, taps: Floats) -> Signal:
-    """`convolve` on each lead."""
+    """Correlate each lead with an odd number of centred taps, holding its end values beyond its ends."""
     n, half = signal.shape[1], len(taps) // 2
     out = np.empty(signal.shape, np.float32)
     for lead in range(len(signal)):
@@ -40,16 +32,6 @@ def convolve_leads(signal: Signal, taps: Floats) -> Signal:
 @bare_kernel
 def _held(x: Floats, i: int) -> float:
     return x[0 if i < 0 else i if i < len(x) else len(x) - 1]
-
-
-@kernel
-def excerpt(x: Floats, start: int, spare: Floats) -> Floats:
-    """`len(spare)` samples of `x` from `start`: a view, or in `spare` with end values held."""
-    if start >= 0 and start + len(spare) <= len(x):
-        return x[start : start + len(spare)]
-    for i in range(len(spare)):
-        spare[i] = _held(x, start + i)
-    return spare
 
 
 def levels_at(signal: Signal, at: np.ndarray, half: int) -> Floats:
@@ -110,14 +92,3 @@ def gaussian_taps(sigma_s: float, fs_hz: float) -> Floats:
     reach = math.ceil(2.5 * sigma)
     taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
     return (taps / taps.sum()).astype(np.float32)
-
-
-@lru_cache(maxsize=256)
-def band_taps(low_hz: float, high_hz: float, length_s: float, fs_hz: float) -> Floats:
-    """A windowed-sinc band-pass that passes neither an offset nor a ramp."""
-    reach = max(2, round(length_s * fs_hz / 2))
-    t = np.arange(-reach, reach + 1) / fs_hz
-    window = np.hanning(len(t) + 2)[1:-1]
-    high_hz = min(high_hz, fs_hz / 2)
-    upper, lower = window * np.sinc(2 * high_hz * t), window * np.sinc(2 * min(low_hz, high_hz / 2) * t)
-    return (upper / upper.sum() - lower / lower.sum()).astype(np.float32)

@@ -11,10 +11,10 @@ import numpy as np
 
 from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.dsp.filters import convolve_leads
-from ecgflow.dsp.running import means_around
+from ecgflow.dsp.running import running_mean
 from ecgflow.dsp.segments import segment_edges
 from ecgflow.dsp.vectors import add_scaled, correlate, dot
-from ecgflow.model.arrays import Doubles, Floats, Indices, Mask, Signal
+from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
 
 MAINS_HZ = (50.0, 60.0)
 
@@ -53,19 +53,6 @@ def cancel_mains(signal_uv: Signal, fs_hz: float, qrs_onset: Indices, qrs_end: I
                 _cancel(x, bend, between, harmonic_hz / fs_hz, frame, np.maximum(1 - doubt**2, 0))
                 _bend(x, between, bend)
     return out
-
-
-def cancel_tone(x_uv: Floats, fs_hz: float, tone_hz: float, present: Mask) -> None:
-    """Subtract a tone of about `tone_hz` from one lead, in place, in the seconds in which it is `present`.
-
-    `present` has an entry for each sample.
-    """
-    frame = round(_FRAME_S * fs_hz)
-    look = _FRAMES_A_LOOK * frame
-    between, bend = np.ones(len(x_uv), np.float32), np.zeros(len(x_uv), np.float32)
-    between[0] = between[-1] = 0
-    _bend(x_uv, between, bend)
-    _cancel(x_uv, bend, between, tone_hz / fs_hz, frame, present[look // 2 :: look].astype(np.float64))
 
 
 def harmonics_hz(mains_hz: float, fs_hz: float) -> list[float]:
@@ -118,7 +105,7 @@ def _powers(bend: Floats, cycles: tuple[float, ...], look: int) -> Doubles:
     carriers, gains = zip(*(_tone(each, look) for each in cycles), strict=True)
     squares = np.square(_products(bend[: len(bend) // look * look], np.concatenate(carriers)))
     power = (squares[::2] + squares[1::2]) * np.square(np.divide(gains, look))[:, None]
-    return means_around(power, _EVIDENCE_LOOKS) + 1e-6
+    return running_mean(power, _EVIDENCE_LOOKS) + 1e-6
 
 
 def _products(x: Floats, rows: Floats) -> Doubles:

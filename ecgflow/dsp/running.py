@@ -53,7 +53,7 @@ def quantiles_between(
     return out.reshape(*x.shape[:-1], len(firsts))
 
 
-def around(n: int, half: int) -> tuple[Indices, Indices]:
+def windows_around(n: int, half: int) -> tuple[Indices, Indices]:
     """The first and the stop of the window within `half` of each of `n` values."""
     return np.maximum(np.arange(-half, n - half), 0), np.minimum(np.arange(half + 1, n + half + 1), n)
 
@@ -65,21 +65,15 @@ def sums_between(x: np.ndarray, firsts: Indices, stops: Indices) -> Doubles:
     return sums.take(stops, axis=-1) - sums.take(firsts, axis=-1)
 
 
-def means_around(x: np.ndarray, half: int) -> Doubles:
-    """`running_mean` along the last axis, in plain NumPy."""
-    firsts, stops = around(x.shape[-1], half)
+def running_mean(x: np.ndarray, half: int) -> Doubles:
+    """The mean of the values within `half` of each, along the last axis; fewer of them at the ends."""
+    firsts, stops = windows_around(x.shape[-1], half)
     return sums_between(x, firsts, stops) / (stops - firsts)
 
 
-@kernel
-def running_quantile(x: Doubles, half: int, share: float) -> Doubles:
-    """The value that `share` of the known values within `half` lie below; NaN where none is known."""
-    n = len(x)
-    out, firsts, stops = np.empty(n), np.empty(n, np.int64), np.empty(n, np.int64)
-    for i in range(n):
-        firsts[i], stops[i] = i - half if i > half else 0, i + half + 1 if i + half < n else n
-    window_quantiles(out, x, firsts, stops, share, 1, np.empty(2 * half + 1))
-    return out
+def running_quantile(x: np.ndarray, half: int, share: float) -> Doubles:
+    """`window_quantiles` of the values within `half` of each, along the last axis."""
+    return quantiles_between(x, *windows_around(x.shape[-1], half), share)
 
 
 @kernel
@@ -89,34 +83,3 @@ def quantile(x: Doubles, share: float) -> float:
     ends[0], ends[1] = 0, len(x)
     window_quantiles(room[:1], x, ends[:1], ends[1:], share, 1, room[1:])
     return room[0]
-
-
-@kernel
-def running_mean(x: Doubles, half: int) -> Doubles:
-    """The mean of the values within `half`; fewer of them at the ends."""
-    out, total, count = np.empty(len(x)), 0.0, 0
-    for i in range(-half, len(x)):
-        change = 0.0
-        if i + half < len(x):
-            change, count = x[i + half], count + 1
-        if i > half:
-            change, count = change - x[i - half - 1], count - 1
-        total += change
-        if i >= 0:
-            out[i] = total / count
-    return out
-
-
-@bare_kernel
-def value_at(x: Doubles, position: float) -> float:
-    """`x` between its samples, by a straight line; its end values beyond its ends."""
-    position = min(max(position, 0.0), len(x) - 1.0)
-    low = int(position)
-    return x[low] + (position - low) * (x[min(low + 1, len(x) - 1)] - x[low])
-
-
-@bare_kernel
-def vertex(before: float, at: float, after: float) -> float:
-    """How far from the middle one of three samples the parabola through them peaks, within one sample."""
-    curvature = before - 2 * at + after
-    return min(max(0.5 * (before - after) / curvature, -1.0), 1.0) if curvature < 0 else 0.0

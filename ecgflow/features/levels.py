@@ -5,7 +5,7 @@ import numpy as np
 from ecgflow.delineation.isoelectric import LEVEL_HALF_S
 from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.dsp.filters import levels_at
-from ecgflow.dsp.running import means_around
+from ecgflow.dsp.running import running_mean
 from ecgflow.model.arrays import Doubles, Floats, Indices, Mask, Signal
 from ecgflow.model.beats import Beats, Quality
 from ecgflow.model.features import NOT_FOUND, Features, Waves
@@ -59,7 +59,7 @@ def _is_fast(samples: Indices, fs_hz: float) -> Mask:
     """By the mean of nine intervals, so that one early beat does not move the measuring point."""
     if len(samples) < 2:
         return np.zeros(len(samples), bool)
-    fast = means_around(np.diff(samples), 4) < _FAST_RR_S * fs_hz
+    fast = running_mean(np.diff(samples), 4) < _FAST_RR_S * fs_hz
     return np.append(fast[0], fast)
 
 

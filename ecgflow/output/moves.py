@@ -23,7 +23,8 @@ from ecgflow.storage.urls import name_of, parent, without_mark
 
 _MOST_TRIED = 8  # of the records that a source may be, where OUT has many copies or namesakes
 # A record without a `Content` is known by the times of its first and its last beats.
-_BEATS_COMPARED, _FEWEST_BEATS, _BEAT_TOLERANCE_S, _SHARE_OF_BEATS = 40, 8, 0.02, 0.8
+_BEATS_COMPARED, _FEWEST_BEATS, _BEAT_TOLERANCE_S, _SHARE_OF_BEATS = 40, 8, 0.02, 0.6
+_OTHER_WAVE_S = 0.05  # earlier methods may have marked another wave of each QRS complex
 _MOST_COMPARED_S, _MARGIN_S = 120.0, 5.0
 
 
@@ -177,5 +178,8 @@ def _are_found(record: Record, stored: np.ndarray) -> bool:
     margin = round(_MARGIN_S * record.fs_hz)
     start, stop = max(int(stored[0]) - margin, 0), min(int(stored[-1]) + margin, record.n_samples)
     found = start + detect_beats(record.samples.read(start, stop), record.fs_hz).sample
-    distances = np.abs(stored[:, None] - found).min(axis=1, initial=record.n_samples)
-    return bool(np.mean(distances <= max(_BEAT_TOLERANCE_S * record.fs_hz, 1)) >= _SHARE_OF_BEATS)
+    if not len(found):
+        return False
+    later_s = (found[np.abs(stored[:, None] - found).argmin(axis=1)] - stored) / record.fs_hz
+    later_s -= np.clip(np.median(later_s), -_OTHER_WAVE_S, _OTHER_WAVE_S)
+    return bool(np.mean(np.abs(later_s) <= max(_BEAT_TOLERANCE_S, 1.1 / record.fs_hz)) >= _SHARE_OF_BEATS)

@@ -16,9 +16,9 @@ TACHYCARDIA_BPM = 100.0
 _LONGEST_RR_S = 4.0  # no run goes on across a longer interval
 _BEFORE_S, _AFTER_S = 0.1, 0.4  # a span holds its first QRS complex and its last T wave
 _RATE_BEATS = 10  # on each side: a long ventricular run is fast or slow by the median of so many intervals
-_MOST_STRAYS = 2  # beats in a row of no known type, or ventricular ones in pacing, that do not end a run
-_AF_EVIDENCE = 70.0  # the least sum of a span's log odds: some 20 sure beats, or many doubtful ones
-_AF_ODDS_A_BEAT = 2.0  # in a record too short for that, so much for each of its beats
+_MOST_STRAYS = 2  # beats in a row of no known type, or of any other in pacing, that do not end a run
+_AF_EVIDENCE = 20.0  # the least sum of a span's log odds: ten sure beats, or many doubtful ones
+_AF_ODDS_A_BEAT = 2.0  # the most that one beat adds to it
 _AF_GAP_S = 15.0  # fibrillation goes on across a pause, or a doubt, of up to this length
 
 
@@ -49,7 +49,7 @@ def beat_runs(beats: BeatSeries, duration_s: float) -> dict[str, Doubles]:
     found = {
         "af": _fibrillation(beats),
         "svt": (first[fast], last[fast]),
-        "paced": _long_runs(label == Label.PACED, stray | (label == Label.VENTRICULAR), linked),
+        "paced": _long_runs(label == Label.PACED, label != Label.PACED, linked),
         **_by_rate(beats.time_s, *_long_runs(label == Label.VENTRICULAR, stray, linked)),
     }
     return {kind: _spans(beats.time_s, *ends, duration_s) for kind, ends in found.items()}
@@ -105,7 +105,7 @@ def _fibrillation(beats: BeatSeries) -> tuple[Indices, Indices]:
     early = np.cumsum(beats.label == Label.EARLY)
     near = time_s[first[1:]] - time_s[last[:-1]] <= _AF_GAP_S
     first, last = _join(first, last, near & (early[first[1:]] == early[last[:-1]]))
-    evidence = np.append(0, np.cumsum(beats.fibrillation_odds.clip(min=0), dtype=np.float64))
+    evidence = np.append(0, np.cumsum(beats.fibrillation_odds.clip(0, _AF_ODDS_A_BEAT), dtype=np.float64))
     enough = evidence[last + 1] - evidence[first] >= min(_AF_EVIDENCE, _AF_ODDS_A_BEAT * len(time_s))
     return first[enough], last[enough]
 

@@ -45,7 +45,9 @@ def analyse_rhythm(
     rr_ms = beats["rr_ms"].to_numpy().astype(np.float64)
     no_ecg_s, vf_s, asystole_s = _activity_spans(activity, fs_hz, ("no_ecg", "vf", "asystole"))
     unreadable_s = joined(np.concatenate([no_ecg_s, vf_s]))
-    pauses_s, unknown_s = split_gaps(time_s, np.isfinite(rr_ms), asystole_s, unreadable_s, duration_s)
+    pauses_s, unknown_s = split_gaps(
+        time_s, label, np.isfinite(rr_ms), asystole_s, no_ecg_s, vf_s, duration_s
+    )
     no_ecg_s = without(joined(np.concatenate([no_ecg_s, unknown_s])), vf_s)
 
     rr_ms[1:][covered_s(np.column_stack([time_s[:-1], time_s[1:]]), unreadable_s) > 0] = np.nan

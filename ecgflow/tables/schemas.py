@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 FORMAT_VERSION = 3
-METHODS_VERSION = 2
+METHODS_VERSION = 3
 """Goes up with every release whose methods give other results."""
 
 WAVEFORM_LENGTH, WAVEFORM_STEP_MS, WAVEFORM_START_MS = 200, 4, -250

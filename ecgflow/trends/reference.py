@@ -69,6 +69,8 @@ def tracking_level(
     minute_uv = np.where(known, minute_uv, minute_uv[known][0])
     weights = known * _calm(minute_bpm, model) / (1 + (np.nan_to_num(error_uv) / _NOISY_UV) ** 4)
     resting_uv = _resting_level(minute_uv, weights, model)
+    # On a slope the commonest level moves in jumps, which the drift is too smooth to take out again.
+    resting_uv = np.divide(*_nearby(np.stack([resting_uv, np.ones(len(known))]), model.drift_min))
     reference_uv = resting_uv + _drift_uv(minute_uv - resting_uv, known, weights, model)
     return np.interp(np.arange(n) + 0.5, (firsts[:-1] + firsts[1:]) / 2, reference_uv)
 

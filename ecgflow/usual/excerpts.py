@@ -5,13 +5,16 @@ from collections.abc import Callable
 import numpy as np
 
 from ecgflow.archive.content import count_excerpts, excerpt_start
-from ecgflow.detection.stage import detect_beats, without_artefacts
+from ecgflow.detection.stage import detect_beats
+from ecgflow.dsp.gaps import bridge_gaps
+from ecgflow.dsp.mains import cancel_mains
 from ecgflow.model.arrays import Signal
 from ecgflow.model.beats import Beats
 from ecgflow.model.record import Record
 from ecgflow.model.usual import UsualBeats
 from ecgflow.storage.overlap import ahead
 from ecgflow.usual.shapes import EXCERPT_S, MeanBeat, mean_beats, usual_shapes
+from ecgflow.usual.spikes import find_spikes
 
 _SHORTEST_S = 30.0  # a record up to this long is one block, whatever the configuration
 _LATER_ROUNDS = (0.0, 0.25, 0.75, 0.125, 0.375, 0.625, 0.875)  # where they look in each part of the record
@@ -53,7 +56,8 @@ def _mean_beat(signal_uv: Signal, fs_hz: float, usual: UsualBeats | None) -> Mea
     if not np.isfinite(signal_uv).any():
         return None
     beats = detect_beats(signal_uv, fs_hz, usual=usual)
-    return next(iter(mean_beats(without_artefacts(signal_uv, fs_hz), fs_hz, beats)), None)
+    signal_uv = cancel_mains(bridge_gaps(signal_uv), fs_hz, beats.qrs_onset, beats.qrs_end)
+    return next(iter(mean_beats(find_spikes(signal_uv, fs_hz).erased(signal_uv), fs_hz, beats)), None)
 
 
 def usual_beats_of(signal_uv: Signal, fs_hz: float, beats: Beats) -> UsualBeats | None:

@@ -4,11 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ecgflow.beat.likeness import match
 from ecgflow.model.arrays import Doubles, Floats, Indices, Mask, Signal
 from ecgflow.model.beats import Beats, Quality
 from ecgflow.model.features import NOT_FOUND, Waves
 from ecgflow.model.usual import UsualBeats
-from ecgflow.usual.compare import Slopes, compare_qrs, end_to_end
+from ecgflow.usual.compare import compare_qrs, end_to_end, qrs_slopes, slopes_of_means
 from ecgflow.usual.width import UNLIKE, Complexes, differ_in_width, qrs_heights_uv
 
 _COMMONEST_BONUS = 0.01  # in correlation: of two shapes that fit, a beat takes the commonest
@@ -78,8 +79,8 @@ def _compare(
     # A noisy or clipped lead has a say only where no lead is good.
     worst = np.where((beats.quality == Quality.GOOD).any(axis=0), Quality.GOOD, Quality.CLIPPED)
     noise_uv = np.where(beats.quality <= worst, beats.noise_uv, np.float32(np.inf))
-    models = Slopes.of_means(usual.waveform_uv, usual.fs_hz), usual.qrs_onset_s, usual.j_point_s
-    correlation, lag_s = compare_qrs(Slopes.of(signal_uv, fs_hz, beats.sample), noise_uv, *models)
+    models = slopes_of_means(usual.waveform_uv, usual.fs_hz), usual.qrs_onset_s, usual.j_point_s
+    correlation, lag_s = compare_qrs(qrs_slopes(signal_uv, fs_hz, beats.sample), noise_uv, *models)
 
     # A wide complex may be marked on a wave that lies beyond the slide. Its onset then gives a second try.
     again = np.flatnonzero(
@@ -87,18 +88,18 @@ def _compare(
     )
     if len(again):
         samples = waves.qrs_onset[again] - round(usual.qrs_onset_s[0] * fs_hz)
-        second, second_lag_s = compare_qrs(Slopes.of(signal_uv, fs_hz, samples), noise_uv[:, again], *models)
+        second, second_lag_s = compare_qrs(qrs_slopes(signal_uv, fs_hz, samples), noise_uv[:, again], *models)
         fits = second.max(axis=1) > UNLIKE
         correlation[again[fits]] = second[fits]
         lag_s[again[fits]] = (second_lag_s + (samples - beats.sample[again])[:, None] / fs_hz)[fits]
     return correlation, lag_s
 
 
-def steady_waves(waves: Waves, match: UsualMatch, n_samples: int) -> Waves:
+def steady_waves(waves: Waves, fitted: UsualMatch, n_samples: int) -> Waves:
     """`waves` with the usual beat's points wherever those hold, and the P and T waves kept clear of them."""
-    steady = match.steady & (match.points[0] >= 0) & (match.points[2] < n_samples - 2)
+    steady = fitted.steady & (fitted.points[0] >= 0) & (fitted.points[2] < n_samples - 2)
     own = np.stack([waves.isoelectric, waves.qrs_onset, waves.j_point])
-    isoelectric, onset, j_point = np.where(steady, np.rint(match.points).astype(np.int64), own)
+    isoelectric, onset, j_point = np.where(steady, np.rint(fitted.points).astype(np.int64), own)
 
     def before(at: Indices, limit: Indices) -> Indices:
         return np.where(steady, np.minimum(at, limit), at)
@@ -116,8 +117,8 @@ def steady_waves(waves: Waves, match: UsualMatch, n_samples: int) -> Waves:
         t_onset=after(waves.t_onset, j_point + 1),
         t_peak=after(waves.t_peak, j_point + 2),
         t_end=after(waves.t_end, j_point + 3),
-        j_fraction=np.where(steady, match.points[2] - j_point, waves.j_fraction),
-        isoelectric_fraction=np.where(steady, match.points[0] - isoelectric, waves.isoelectric_fraction),
+        j_fraction=np.where(steady, fitted.points[2] - j_point, waves.j_fraction),
+        isoelectric_fraction=np.where(steady, fitted.points[0] - isoelectric, waves.isoelectric_fraction),
     )
 
 
@@ -128,10 +129,8 @@ def qrs_likeness(signal_uv: Signal, fs_hz: float, at: Doubles, usual: UsualBeats
     """
     first, last = (round(edge_s[0] * usual.fs_hz) for edge_s in (usual.qrs_onset_s, usual.j_point_s))
     offsets = np.arange(first - 1, last + 2)
-    model = usual.waveform_uv[0][:, usual.fiducial + offsets]
-    model = model - model.mean(axis=1, keepdims=True)
-    positions = np.rint(at).astype(np.int64)[:, None] + offsets * round(fs_hz / usual.fs_hz)
-    qrs = signal_uv.take(positions, axis=1, mode="clip")
-    qrs -= qrs.mean(axis=2, keepdims=True)
-    size = np.sqrt(np.einsum("lbk,lbk->lb", qrs, qrs) * (model * model).sum(axis=1, keepdims=True))
-    return (np.einsum("lbk,lk->lb", qrs, model) / np.where(size > 0, size, np.nan)).clip(-1, 1)
+    model = usual.waveform_uv[0].T[usual.fiducial + offsets, :, None]
+    positions = np.rint(at).astype(np.int64) + offsets[:, None] * round(fs_hz / usual.fs_hz)
+    qrs = signal_uv.take(positions, axis=1, mode="clip").transpose(1, 0, 2)
+    pair = match(qrs - qrs.mean(axis=0), model - model.mean(axis=0))
+    return np.where(pair.own * pair.other > 0, pair.correlation().clip(-1, 1), np.float32(np.nan))

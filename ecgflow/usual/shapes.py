@@ -8,19 +8,18 @@ import numpy as np
 
 from ecgflow.delineation.isoelectric import isoelectric_point
 from ecgflow.delineation.models import usual_qrs_bounds
-from ecgflow.dsp.averaging import weighted_mean
+from ecgflow.dsp.averaging import mean_windows, noise_weights
 from ecgflow.dsp.filters import decimate, decimation_for
 from ecgflow.model.arrays import Doubles, Floats, Indices, Mask, Signal
 from ecgflow.model.beats import Beats, Quality
 from ecgflow.model.usual import REACH_S, UsualBeats
-from ecgflow.usual.compare import Slopes, compare_qrs, end_to_end
+from ecgflow.usual.compare import compare_qrs, end_to_end, slopes_of_means
 from ecgflow.usual.width import COARSE_HZ, Complexes, differ_in_width, qrs_heights_uv
 
 EXCERPT_S = 10.0
 
 _WORKING_HZ = 200.0
 _FEWEST_BEATS = 3
-_NOISE_FLOOR_UV = 20.0  # quieter beats weigh the same
 _SAME_SHAPE = 0.95  # correlation
 _ALIGNABLE = 0.7  # below this correlation, the lag between two shapes says little
 _MOST_SHAPES = 6
@@ -56,11 +55,12 @@ def mean_beats(signal_uv: Signal, fs_hz: float, beats: Beats, starts: Sequence[i
         if len(like) < _FEWEST_BEATS:
             continue
         live = beats.quality[:, like] <= Quality.CLIPPED
-        weights = (live / (beats.noise_uv[:, like] ** 2 + _NOISE_FLOOR_UV**2)).T.astype(np.float64, "C")
-        beat_uv = np.empty((len(signal_uv), 2 * reach + 1), np.float32)
-        totals = weighted_mean(
-            beat_uv, working_uv, (beats.sample[like] + factor // 2) // factor - reach, weights
+        weights, at = (
+            live * noise_weights(beats.noise_uv[:, like]),
+            (beats.sample[like] + factor // 2) // factor,
         )
+        (beat_uv,) = mean_windows(working_uv, at, weights, np.array([[0, len(at)]]), reach, 2 * reach + 1)
+        totals = weights.sum(axis=1)
         lead_weights = totals / totals.sum()
         points_s = _measuring_points(beat_uv, lead_weights, rate_hz)
         beat_uv -= beat_uv[:, [reach + round(points_s[0] * rate_hz)]]
@@ -94,10 +94,10 @@ def usual_shapes(means: Sequence[MeanBeat]) -> UsualBeats | None:
         return None
     fs_hz, waveforms_uv = means[0].fs_hz, np.stack([mean.waveform_uv for mean in means])
     noise_uv, points_s = np.stack([m.noise_uv for m in means]), np.stack([m.points_s for m in means])
-    rr_s, slopes = np.array([mean.rr_s for mean in means]), Slopes.of_means(waveforms_uv, fs_hz)
+    rr_s, slopes = np.array([mean.rr_s for mean in means]), slopes_of_means(waveforms_uv, fs_hz)
     correlation, lag_s = compare_qrs(slopes, noise_uv.T, slopes, points_s[:, 1], points_s[:, 2])
     other_width = _differ_in_width(waveforms_uv, fs_hz, noise_uv, points_s, correlation, lag_s)
-    groups = _groups(np.minimum(correlation, correlation.T), other_width | other_width.T)
+    groups = _groups(np.minimum(correlation, correlation.T), other_width | other_width.T, noise_uv)
 
     centres = np.array([centre for centre, _ in groups])
     quiet = [(centre, _quietest(group, noise_uv)) for centre, group in groups]
@@ -152,13 +152,17 @@ def _differ_in_width(
     ).reshape(correlation.shape)
 
 
-def _groups(correlation: Doubles, other_width: Mask) -> list[tuple[int, Indices]]:
-    """Each group's most typical member and all its members, the largest group first."""
+def _groups(correlation: Doubles, other_width: Mask, noise_uv: Doubles) -> list[tuple[int, Indices]]:
+    """Each group's most typical member and all its members, the largest group first.
+
+    Of two members each is as typical as the other, so the quieter is preferred, or rounding would choose.
+    """
+    quietness = 1 + 0.01 * np.log((noise_uv**-2).sum(axis=1))
     alike = ((correlation > _SAME_SHAPE) & ~other_width) | np.eye(len(correlation), dtype=bool)
     left = np.ones(len(alike), bool)
     groups: list[tuple[int, Indices]] = []
     while left.any() and len(groups) < _MOST_SHAPES:
-        centre = int(np.argmax(left * ((alike * correlation) @ left + 1)))
+        centre = int(np.argmax(left * ((alike * correlation) @ left + quietness)))
         members = np.flatnonzero(alike[centre] & left)
         if groups and len(members) == 1:  # a shape that was seen once may be noise, or an ectopic rhythm
             break
@@ -169,8 +173,5 @@ def _groups(correlation: Doubles, other_width: Mask) -> list[tuple[int, Indices]
 
 def _aligned_mean(waveforms_uv: Floats, lags: Doubles, noise_uv: Doubles) -> Signal:
     signal_uv, at = end_to_end(waveforms_uv)
-    mean_uv = np.empty_like(waveforms_uv[0])
-    weighted_mean(
-        mean_uv, signal_uv, at + np.rint(lags).astype(np.int64) - mean_uv.shape[1] // 2, noise_uv**-2
-    )
-    return mean_uv
+    at, width = at + np.rint(lags).astype(np.int64), waveforms_uv.shape[2]
+    return mean_windows(signal_uv, at, noise_uv.T**-2, np.array([[0, len(at)]]), width // 2, width)[0]

@@ -42,3 +42,11 @@ def test_bursts_of_electrode_motion_add_little_burden(data, snr_db):
     recording = read("mitdb/118")
     noisy_s = [burden_s(with_bursts(recording, snr_db, seed), 360) for seed in range(4)]
     assert np.mean(noisy_s) - burden_s(recording.signal_uv, 360) < 60
+
+
+@pytest.mark.parametrize(
+    ("name", "change"), [("0121", Change(400, 20, 1)), ("0211", Change(-400, 20, 0, r_lift=2))]
+)
+def test_a_large_change_at_a_fast_rate_is_not_taken_for_a_tone(data, name, change):
+    recording = read(f"edb/sele{name}")
+    assert found_and_false(with_change(recording, change), recording.fs_hz, change) == (1, 0)

@@ -9,9 +9,10 @@ from scipy.signal.windows import tukey
 
 import ecgflow
 from benchmarks.recordings import read
-from ecgflow.detection.stage import describe_beats, detect_beats
+from ecgflow.detection.stage import detect_beats
 from ecgflow.evaluation.beats import score_beats
 from ecgflow.model.beats import LABEL_SYMBOLS, Label
+from ecgflow.model.method import BeatDetector
 from ecgflow.simulator.scenario import Rhythm
 from ecgflow.stages import block_of
 from ecgflow.usual.excerpts import learn_usual_beats
@@ -19,6 +20,18 @@ from support.hearts import heart_at_rest
 
 FS_HZ = 360
 recorded = cache(read)
+
+
+def finding(samples):
+    """A detector of a user's own, which finds these."""
+
+    class Given(BeatDetector):
+        name = "given"
+
+        def detect(self, signal_uv, fs_hz):
+            return np.array(samples)
+
+    return Given()
 
 
 def usual_of(signal_uv, fs_hz=FS_HZ):
@@ -103,7 +116,7 @@ def test_fibrillation_has_no_supraventricular_beats(bpm):
     assert (summary["n_supraventricular"], summary["n_ventricular"]) == (0, 0)
 
 
-@pytest.mark.parametrize(("n_leads", "fs_hz"), [(2, 50), (1, 128), (3, 250), (12, 1000)])
+@pytest.mark.parametrize(("n_leads", "fs_hz"), [(1, 50), (2, 50), (1, 128), (3, 250), (12, 1000)])
 def test_ectopy_at_any_rate_and_in_any_number_of_leads(n_leads, fs_hz):
     rhythm = Rhythm(supraventricular_share=0.1, ventricular_share=0.1)
     # In the first lead of seed 0, ventricular beats are under a fifth of the usual size, and are missed.
@@ -126,7 +139,8 @@ def test_types_do_not_depend_on_where_a_block_is_cut(data):
     signal_uv = resample_poly(recorded("mitdb/208").signal_uv[:, : 400 * FS_HZ], 25, 36, axis=1)
     usual, start, margin = usual_of(signal_uv, 250), 120 * 250, 16 * 250
     whole, part = (
-        detect_beats(x, 250, usual=usual) for x in (signal_uv, signal_uv[:, start : start + 152 * 250])
+        detect_beats(x, 250, usual=usual, start=first)
+        for x, first in ((signal_uv, 0), (signal_uv[:, start : start + 152 * 250], start))
     )
     core = (part.sample > margin) & (part.sample < 136 * 250)
     assert (whole.label[np.isin(whole.sample, part.sample[core] + start)] == part.label[core]).all()
@@ -136,15 +150,15 @@ def test_a_beat_that_was_marked_on_its_s_wave_is_moved_to_the_r_wave(data):
     record = recorded("mitdb/100")
     signal_uv, samples = record.signal_uv[:, : 100 * FS_HZ], record.beat_samples[10:110]
     marked = samples + 15 * (np.arange(100) % 3 == 0)
-    beats = describe_beats(signal_uv, FS_HZ, marked, usual=usual_of(signal_uv))
+    beats = detect_beats(signal_uv, FS_HZ, finding(marked), usual=usual_of(signal_uv))
     assert np.abs(beats.sample - samples).max() <= 3
     assert (beats.label == Label.NORMAL).all()
 
 
 @pytest.mark.parametrize("samples", [[0], [700], [0, 1, 2], [300, 1249], list(range(0, 1250, 20))])
-@pytest.mark.parametrize("scale", [0, 1])
-def test_any_positions_get_a_type_and_keep_their_order(samples, scale):
-    beats = describe_beats(scale * heart_at_rest(5).signal_uv, 250, samples)
+def test_any_positions_get_a_type_and_keep_their_order(samples):
+    assert len(detect_beats(np.zeros(1250), 250, finding(samples))) == 0
+    beats = detect_beats(heart_at_rest(5).signal_uv, 250, finding(samples))
     assert np.isfinite(beats.rhythm_evidence["fibrillation_odds"]).all()
     assert len(beats.label) == len(samples)
     assert (np.diff([-1, *beats.sample, 1250]) > 0).all()

@@ -1,6 +1,6 @@
 import numpy as np
 
-from ecgflow.dsp.averaging import like_neighbours, weighted_mean, weighted_means
+from ecgflow.dsp.averaging import like_neighbours, mean_windows, weighted_means
 
 
 def test_each_mean_takes_its_windows_beats_as_far_as_they_reach():
@@ -22,10 +22,9 @@ def test_each_mean_takes_its_windows_beats_as_far_as_they_reach():
 
 
 def test_a_mean_is_held_level_beyond_the_signal_and_is_zero_without_weight():
-    signal, out = np.tile(np.arange(1, 5, dtype=np.float32), (2, 1)), np.empty((2, 7), np.float32)
-    totals = weighted_mean(out, signal, np.array([-2]), np.array([[2.0, 0.0]]))
+    signal = np.tile(np.arange(1, 5, dtype=np.float32), (2, 1))
+    (out,) = mean_windows(signal, np.array([1]), np.array([[2.0], [0.0]]), np.array([[0, 1]]), 3, 7)
     assert out.tolist() == [[1, 1, 1, 2, 3, 4, 4], [0] * 7]
-    assert totals.tolist() == [2, 0]
 
 
 def test_like_neighbours_have_one_shape_and_are_near():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from scipy import ndimage, signal
+from scipy import ndimage
 
-from ecgflow.dsp import filters
+from ecgflow.dsp import filters, vectors
 from ecgflow.dsp.gaps import bridge_gaps, restore_gaps
 from ecgflow.dsp.starlet import margin_for, split_bands
 
@@ -27,12 +27,6 @@ def test_decimation_keeps_a_slow_wave_in_place_and_drops_a_fast_one():
     assert np.abs(out[1, 5:-5]).max() < 0.01
 
 
-def test_the_band_pass_has_its_band():
-    taps = filters.band_taps(13.0, 35.0, 0.16, 250.0)
-    _, response = signal.freqz(taps, worN=[0.0, 24.0, 60.0], fs=250)
-    np.testing.assert_allclose(np.abs(response), [0, 1, 0], atol=0.03)
-
-
 @pytest.mark.parametrize("n", [3, 20, 5000])
 @pytest.mark.parametrize("levels", [(0, 1), (2, 5)])
 def test_starlet_bands_match_scipy(n, levels):
@@ -51,9 +45,9 @@ def test_starlet_bands_match_scipy(n, levels):
 @pytest.mark.parametrize("stride", [1, 2])
 def test_vector_loops_do_each_sample_once(n, stride):
     a, b = noise(2, 300)[:, ::stride]
-    assert filters.dot(a[:n], b) == pytest.approx(a[:n] @ b[:n], abs=1e-4)
+    assert vectors.dot(a[:n], b) == pytest.approx(a[:n] @ b[:n], abs=1e-4)
     expected = a + 0.5 * b * (np.arange(len(a)) < n)
-    filters.add_scaled(a[:n], b, 0.5)
+    vectors.add_scaled(a[:n], b, 0.5)
     np.testing.assert_allclose(a, expected, atol=1e-6)
 
 

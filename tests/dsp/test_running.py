@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ecgflow.dsp.running import quantile, running_mean, running_quantile, vertex
+from ecgflow.dsp.running import quantile, running_mean, running_quantile
 
 SIZES = pytest.mark.parametrize(("n", "half"), [(1, 3), (5, 3), (7, 3), (200, 0), (200, 12)])
 
@@ -23,7 +23,3 @@ def test_running_quantile_matches_pandas(n, half):
 def test_running_mean_matches_pandas(n, half):
     x = np.random.default_rng(n).normal(size=n)
     np.testing.assert_allclose(running_mean(x, half), rolling(x, half).mean())
-
-
-def test_vertex_of_a_parabola():
-    assert vertex(*(-((np.arange(-1.0, 2) - 0.3) ** 2))) == pytest.approx(0.3)

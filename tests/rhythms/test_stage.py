@@ -112,6 +112,12 @@ def test_leads_that_are_off_are_no_pause(gap_s, activity):
     assert columns["hr_mean_bpm"] == pytest.approx(60)
 
 
+def test_jolts_amid_lost_ecg_bound_no_pause():
+    lost = [("no_ecg", 31, 50), ("asystole", 51, 54), ("asystole", 55, 58), ("no_ecg", 59, 78)]
+    rows, _ = analysed(SINUS, ("V", 1, 20.5), ("QV", 1, 4), ("N", 1, 20), SINUS, activity=lost)
+    assert {row["kind"] for row in rows} == {"no_ecg"}
+
+
 def test_ventricular_fibrillation_is_no_pause():
     rows, _ = analysed(SINUS, ("N", 1, 25), SINUS, activity=[("vf", 31, 54)])
     assert kinds(rows) == [("vf", 0)]

@@ -66,7 +66,7 @@ def test_thresholds_can_be_set():
 def test_the_reference_follows_drift_and_no_episode(first, length):
     drift_uv = 150 * np.sin(np.arange(24 * HOUR) * 2 * np.pi / (24 * HOUR))
     (reference_uv,), (episode,) = find(drift_uv + hump(24 * HOUR, first, length, -200))
-    assert np.abs(reference_uv - drift_uv)[HOUR:].max() < 35
+    assert np.abs(reference_uv - drift_uv)[HOUR:].max() < 30
     # Under an episode at the very start, the drift cannot be seen: it is 20 µV in half an hour.
     assert episode.peak_deviation_uv == pytest.approx(-200, abs=20 if first > 0 else 40)
 

@@ -11,6 +11,7 @@ import pytest
 
 import ecgflow
 from ecgflow.config.config import Config
+from ecgflow.errors import UsageError
 from ecgflow.output.extras import ALL_EXTRAS, Extras
 from ecgflow.pipelines.cli import main
 from ecgflow.pipelines.episodes import redetect_episodes
@@ -111,7 +112,8 @@ def test_a_move_beside_a_lost_table_file_stops_no_run(here):
     shutil.move("format-2/moving/old", "format-2/moving/new")
     min(Path("format-2/saved/beats").iterdir()).unlink()
     assert not run(MOVING, "format-2/saved", Config()).failures
-    assert column("format-2/saved", "duplicate_of") == {"e": None, "new/c": "old/c", "old/c": None}
+    # With no digest, no beats, and results of other methods, nothing is left to know the old record by.
+    assert column("format-2/saved", "duplicate_of") == {"e": None, "new/c": None, "old/c": None}
 
 
 def test_another_recording_of_the_same_name_length_and_time_is_no_move(here):
@@ -131,7 +133,8 @@ def test_what_the_old_release_counted_twice_or_failed_for_good_is_mended(here):
     assert column("format-2/moved", "duplicate_of") == {"e": None, "new/c": "old/c", "old/c": None}
 
 
-def test_old_tables_under_other_rules_go_on(here):
+def test_old_tables_under_other_rules_stay_until_they_are_computed_again(here):
     old = opened_results("format-2/other")
-    redetect_episodes("format-2/finished", "format-2/other", "format-2/rules.toml")
+    with pytest.raises(UsageError, match="--redo-outdated"):
+        redetect_episodes("format-2/finished", "format-2/other", "format-2/rules.toml")
     assert plain_results("format-2/other") == old

@@ -10,11 +10,6 @@ _LOWEST_HZ = 100.0  # at lower rates an R wave can be a single sample too
 _HALF_WIDTH_S = 0.008
 _LOWEST_UV = 250.0
 _CALM = 0.22  # of the spike's height: how far the signal may move in the 16 ms on each side of it
-_CAPTURE_S, _CAPTURE_UV = (
-    0.06,
-    400.0,
-)  # a paced ventricle moves the signal this far this soon; an atrium does not
-_QRS_S = (-0.1, 0.06)  # from a beat's fiducial point
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +29,6 @@ class Spikes:
         before, after = signal_uv[self.lead, at[:, 0]], signal_uv[self.lead, at[:, -1]]
         out[self.lead[:, None], at] = np.linspace(before, after, 2 * reach + 1, axis=1)
         return out
-
-    def apart_from_beats(self, signal_uv: Signal, fs_hz: float, beats: Indices) -> "Spikes":
-        """Those that start no QRS complex: they pace the atria, or fail to capture."""
-        if len(self.sample) == 0:
-            return self
-        first, stop = (np.searchsorted(beats, self.sample - edge_s * fs_hz) for edge_s in _QRS_S[::-1])
-        after = self.sample[:, None] + np.arange(2 * self.half_width, round(_CAPTURE_S * fs_hz))
-        captured = (np.ptp(signal_uv.take(after, axis=1, mode="clip"), axis=2) > _CAPTURE_UV).any(axis=0)
-        apart = (first == stop) & ~captured
-        return Spikes(self.lead[apart], self.sample[apart], self.half_width)
 
 
 def find_spikes(signal_uv: Signal, fs_hz: float) -> Spikes:
