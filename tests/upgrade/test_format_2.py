@@ -137,4 +137,4 @@ def test_old_tables_under_other_rules_stay_until_they_are_computed_again(here):
     old = opened_results("format-2/other")
     with pytest.raises(UsageError, match="--redo-outdated"):
         redetect_episodes("format-2/finished", "format-2/other", "format-2/rules.toml")
-    assert plain_results("format-2/other") == old
+    assert opened_results("format-2/other") == old
