@@ -1,6 +1,7 @@
 """How alike waves are. A wave is some numbers for each lead and beat, shaped (terms, leads, beats)."""
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -28,11 +29,11 @@ class Match:
 
     def correlation(self, floor: float = _TINY) -> Floats:
         """From -1 to 1, whatever their sizes; near 0 if the power of either is under `floor`."""
-        return self.both / np.sqrt((self.own + floor) * (self.other + floor))
+        return cast(Floats, self.both / np.sqrt((self.own + floor) * (self.other + floor)))
 
     def likeness(self, floor: float = _TINY) -> Floats:
         """As `correlation`, but lower if their sizes differ."""
-        return 2 * self.both / (self.own + self.other + floor)
+        return cast(Floats, 2 * self.both / (self.own + self.other + floor))
 
     def misfit(self, noise: Floats) -> Floats:
         """The power of their difference beyond that of the `noise`, over their mean power."""
