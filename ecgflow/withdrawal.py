@@ -19,6 +19,7 @@ from ecgflow.output.upkeep import settle
 from ecgflow.output.work import Workspace
 from ecgflow.storage.files import PARTIAL_SUFFIX, Storage
 from ecgflow.storage.urls import Location, name_of, normalise, printable
+from ecgflow.tables.schemas import FORMAT_VERSION
 
 
 def forget(out: Location, record_ids: str | Sequence[str], storage: Storage | None = None) -> list[str]:
@@ -109,7 +110,7 @@ def _workspace(out: Location, storage: Storage | None) -> Workspace:
     storage = storage or Storage()
     folder = OutputFolder(normalise(out), replace(storage, anonymous=False))
     stored = required_provenance(folder)
-    return Workspace(folder, stored.with_rules(stored.rules), archive=storage)
+    return Workspace(folder, replace(stored, format_version=FORMAT_VERSION), archive=storage)
 
 
 def _as_list(record_ids: str | Sequence[str]) -> list[str]:

@@ -19,14 +19,14 @@ from ecgflow.pipelines.job import Summary
 from ecgflow.pipelines.runners import Runner, choose_runner
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location, normalise
-from ecgflow.trends.rules import EpisodeRules
+from ecgflow.trends.detector import EpisodeDetector
 from ecgflow.withdrawal import finish_forgetting
 
 
 def redetect_episodes(
     out: Location,
     output: Location,
-    config: Location | EpisodeRules | Config | None = None,
+    config: Location | EpisodeDetector | Config | None = None,
     *,
     runner: Runner | None = None,
     storage: Storage | None = None,
@@ -38,8 +38,8 @@ def redetect_episodes(
     Args:
         out: The output of the earlier run, as a path or a URL. It is not changed.
         output: Where the new tables go.
-        config: A TOML file that overrides the configuration of `out`, or the new rules, or a whole `Config`.
-            Without it the rules stay as they are.
+        config: A TOML file that overrides the configuration of `out`, or new `EpisodeRules`, a detector of
+            your own, or a whole `Config`. Without it the rules stay as they are.
         runner: Where to do it, from `choose_runner`; by default on this machine.
         storage: How to reach `out` and `output`. Requests for `output` are always signed.
 
@@ -52,9 +52,11 @@ def redetect_episodes(
     runner, storage = runner or choose_runner(), storage or Storage()
     folder = OutputFolder(normalise(out), storage)
     stored = required_provenance(folder)
+    rules = other_rules(stored, config, folder.url)
     target = Workspace(
         OutputFolder(normalise(output), replace(storage, anonymous=False)),
-        stored.with_rules(other_rules(stored, config, folder.url)),
+        stored.with_rules(rules),
+        detector=rules,
     )
     plan = plan_redetection(Workspace(folder, stored), target)
     if plan.names:

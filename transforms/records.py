@@ -18,6 +18,7 @@ from ecgflow.record.stage import find_episodes, find_events, find_rhythms, join_
 from ecgflow.tables.block_rows import BlockSummary
 from ecgflow.transforms.chain import chain_of
 from ecgflow.transforms.elements import count, without_samples
+from ecgflow.trends.detector import EpisodeDetector
 from ecgflow.trends.rules import EpisodeRules
 
 BLOCKS_DROPPED = "some of its blocks were dropped before they were joined"
@@ -151,13 +152,13 @@ class FindEpisodes(_RecordStep):
     """Fill `episodes` and the reference level of each `RecordAnalysis`. The twin of `find_episodes`.
 
     Args:
-        rules: What counts as an episode. The default is `EpisodeRules()`.
+        rules: What counts as an episode, or a detector of your own. The default is `EpisodeRules()`.
     """
 
     follows = "FindRhythms"
 
-    def __init__(self, rules: EpisodeRules | None = None) -> None:
-        if not isinstance(rules, EpisodeRules | None):
+    def __init__(self, rules: EpisodeDetector | None = None) -> None:
+        if not isinstance(rules, EpisodeDetector | None):
             raise UsageError(f"FindEpisodes needs EpisodeRules, such as config.episodes, not {rules!r}")
         super().__init__(partial(find_episodes, rules=rules or EpisodeRules()))
 
@@ -181,7 +182,7 @@ class SummariseRecords(_RecordStep):
 
 
 def analyse_whole_records(
-    results: beam.PCollection, rules: EpisodeRules, unique_ids: bool
+    results: beam.PCollection, rules: EpisodeDetector, unique_ids: bool
 ) -> beam.PCollection:
     """All the steps for a whole record, as `ToTables` and `WriteTables` apply them."""
     joined = results | JoinBlocks(unique_ids=unique_ids)

@@ -5,69 +5,45 @@ from dataclasses import replace
 
 import numpy as np
 
-import ecgflow
+from benchmarks.fit.days import Day, day_of
 from benchmarks.fit.folds import FitOptions, folds_of
 from benchmarks.markdown import print_table
-from benchmarks.recordings import data_path
-from ecgflow.archive.open import open_path
-from ecgflow.evaluation.coverage import Coverage
-from ecgflow.evaluation.episodes import score_episodes
-from ecgflow.evaluation.labels import read_labels
-from ecgflow.model.arrays import Doubles
-from ecgflow.record.analysis import RecordAnalysis
-from ecgflow.record.comparable import st_trend
-from ecgflow.trends.episodes import detect_episodes
+from ecgflow.evaluation.episodes import EpisodeScore, is_covered, score_episodes
 from ecgflow.trends.reference import REFERENCE, ReferenceModel
 from ecgflow.trends.rules import EpisodeRules
 
 CHOICES = {
-    "resting_min": (90.0, 150.0),
-    "rate_bpm": (6.0, 10.0),
-    "drift_min": (10.0, 15.0),
-    "at_rest_uv": (35.0, 45.0),
-    "same_level_uv": (20.0, 30.0),
-    "lean": (0.0, 2.5, 3.5),
+    "same_level_uv": (15.0, 25.0),
+    "drift_min_per_uv": (0.05, 0.1, 0.2),
+    "rate_bpm": (6.0, 10.0, 20.0),
+    "restless_uv": (60.0, 120.0),
+    "away_from_zero_uv": (200.0, 400.0),
 }
-_COUNTS = (
-    "n_large_found",
-    "n_large",
-    "n_over_threshold_found",
-    "n_over_threshold",
-    "n_matching",
-    "n_detected",
-)
+_PROTOCOL_A_UV = 75.0
 
 
-def counts_of(name: str, models: list[ReferenceModel]) -> Doubles:
-    """For each model, the record's `_COUNTS` and its days of signal."""
-    header = f"{data_path(name)}.hea"
-    tables, record = ecgflow.analyse(header), open_path(header)
-    (summary,) = tables.records.to_pylist()
-    trend = st_trend(RecordAnalysis(summary, tables.trend, tables.averaged_beats, tables.rhythms))
-    labelled = read_labels(
-        data_path(name), ["sta"], fs_hz=record.fs_hz, duration_s=record.duration_s
-    ).episodes
-    coverage, rows = Coverage.of_record(record), []
-    for model in models:
-        score = score_episodes(labelled or (), detect_episodes(trend, EpisodeRules(), model)[1], coverage)
-        rows.append([*(getattr(score, count) for count in _COUNTS), score.signal_s / 86_400])
-    return np.array(rows)
+def score_of(day: Day, model: ReferenceModel = REFERENCE, **rules: float) -> tuple[EpisodeScore, list[bool]]:
+    """The day's score, and whether each counted episode without doubts is right."""
+    tuned = type("Tuned", (EpisodeRules,), {"reference_model": model})
+    found, labelled = tuned(**rules).detect(day.trend).episodes, day.labels.episodes or ()
+    sure = [is_covered(each, labelled) for each in found if not each.doubts and not each.is_axis_shift]
+    return score_episodes(labelled, found, day.coverage), sure
 
 
-def best_of(counts: Doubles) -> int:
-    """The model with the fewest misses and false episodes, from counts shaped (records, models, counts)."""
-    _, _, found, _, right, detected, _ = counts.sum(axis=0).T
-    return int(np.argmax(found - (detected - right)))
-
-
-def _row(name: str, counts: Doubles) -> list[object]:
-    large_found, large, found, labelled, right, detected, days = counts.sum(axis=0)
-    pairs = (large_found, large), (found, labelled), (right, detected)
-    return [
-        name,
-        *(f"{a:.0f} of {b:.0f} ({100 * a / max(b, 1):.1f} %)" for a, b in pairs),
-        (detected - right) / days,
+def _row(name: str, days: list[Day], models: list[ReferenceModel], **rules: float) -> list[object]:
+    scores, sure = zip(*(score_of(*each, **rules) for each in zip(days, models, strict=True)), strict=True)
+    total, right = sum(scores, EpisodeScore()), [*itertools.chain(*sure)]
+    pairs = [
+        (total.n_large_found, total.n_large),
+        (total.n_over_threshold_found, total.n_over_threshold),
+        (total.n_matching, total.n_detected),
+        (sum(right), len(right)),
     ]
+    shares = [f"{a} of {b} ({100 * a / max(b, 1):.0f} %)" for a, b in pairs]
+    by_duration = (
+        f"{100 * (total.duration_sensitivity or 0):.0f} / {100 * (total.duration_predictivity or 0):.0f}"
+    )
+    return [name, *shares, total.false_per_day, total.peak_bias_uv, total.peak_error_uv, by_duration]
 
 
 def fit(options: FitOptions) -> None:
@@ -75,19 +51,26 @@ def fit(options: FitOptions) -> None:
     grid = [dict(zip(CHOICES, values, strict=True)) for values in itertools.product(*CHOICES.values())]
     names = options.names("ltstdb-50hz")
     if options.quick:
-        grid, names = grid[:2], sorted(options.names("ltstdb-50hz"))[:1]
-    models = [*(replace(REFERENCE, **choice) for choice in grid), REFERENCE]
-    counts, folds = np.stack([counts_of(name, models) for name in names]), folds_of(names)
-    chosen = [best_of(counts[folds != fold, :-1]) for fold in folds]
-    best = best_of(counts[:, :-1])
-    rows = [
-        _row("ecgflow's own numbers", counts[:, -1]),
-        _row("the best choice", counts[:, best]),
-        _row("chosen without the patient", counts[np.arange(len(names)), chosen]),
-    ]
-    print_table(
-        "Episodes",
-        ["reference", "found, from 150 µV", "from 100 µV", "detections right", "false a day"],
-        rows,
+        grid, names = grid[:2], names[:1]
+    days, models = [day_of(name) for name in names], [replace(REFERENCE, **choice) for choice in grid]
+    scores = [[score_of(day, model)[0] for model in models] for day in days]
+    # The best choice has the fewest misses and false episodes.
+    merits = np.array(
+        [[s.n_over_threshold_found + s.n_matching - s.n_detected for s in row] for row in scores]
     )
-    print(f"\nThe best choice: {grid[best]}")
+    folds = folds_of(names)
+    left_out = [models[merits[folds != fold].sum(axis=0).argmax()] for fold in folds]
+    rows = [
+        _row(f"{name}, {threshold_uv:g} µV", days, chosen, threshold_uv=threshold_uv)
+        for threshold_uv in (EpisodeRules().threshold_uv, _PROTOCOL_A_UV)
+        for name, chosen in (("ecgflow's own", [REFERENCE] * len(days)), ("left out", left_out))
+    ]
+    found = [
+        "found, from 150 µV",
+        "from 100 µV",
+        "detections right",
+        "of those without doubts",
+        "false a day",
+    ]
+    print_table("Episodes", ["reference", *found, "peak bias, µV", "peak error", "duration Se / +P"], rows)
+    print(f"\nThe best choice: {grid[merits.sum(axis=0).argmax()]}")

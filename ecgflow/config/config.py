@@ -7,6 +7,7 @@ from ecgflow.config.presets import PRESETS
 from ecgflow.errors import UsageError
 from ecgflow.model.method import BeatDetector, Method, WaveFinder
 from ecgflow.model.settings import Settings, setting
+from ecgflow.trends.detector import EpisodeDetector
 from ecgflow.trends.rules import EpisodeRules
 
 DEFAULT_PRESET = "holter"
@@ -21,11 +22,11 @@ class Config(Settings):
 
     Attributes:
         stages: The methods from `ecgflow.methods` that each block passes, in their order.
-        episodes: What counts as an ST episode.
+        episodes: What counts as an ST episode: `EpisodeRules`, or a detector of your own.
     """
 
     stages: tuple[Method, ...] = PRESETS[DEFAULT_PRESET]
-    episodes: EpisodeRules = field(default_factory=EpisodeRules)
+    episodes: EpisodeDetector = field(default_factory=EpisodeRules)
     block_s: float = setting(600.0, "length of a block of work, in seconds", low=30, high=3600)
     leads: tuple[str, ...] = setting((), "labels of the signals to analyse; none means every ECG signal")
     unit: str = setting(
@@ -49,9 +50,11 @@ class Config(Settings):
         if not all(isinstance(lead, str) for lead in self.leads):
             raise UsageError(f'leads must be a list of labels, such as ["II", "V5"], not {list(self.leads)}')
         _check_order(self.stages)
+        EpisodeDetector.checked(self.episodes, "episodes must be EpisodeRules, or")
 
     def to_dict(self) -> dict[str, Any]:
         """The whole configuration, shaped like its TOML file."""
+        own = {} if type(self.episodes) is EpisodeRules else {"method": self.episodes.name}
         return {
             "block_s": self.block_s,
             "leads": self.leads,
@@ -59,7 +62,7 @@ class Config(Settings):
             "undo_highpass": self.undo_highpass,
             "stages": [method.stage for method in self.stages],
             **{method.stage: {"method": method.name, **asdict(method)} for method in self.stages},
-            "episodes": asdict(self.episodes),
+            "episodes": own | asdict(self.episodes),
         }
 
 

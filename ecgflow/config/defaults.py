@@ -96,6 +96,7 @@ def chosen_keys(config: Config) -> tuple[str, ...]:
     preset = next((stages for stages in PRESETS.values() if list(map(type, stages)) == kinds), None)
     is_ours = {kind.stage: kind in methods_of(kind.stage).values() for kind in kinds}
     stages = preset or tuple(type(each)() if is_ours[each.stage] else each for each in config.stages)
+    is_ours["episodes"] = type(config.episodes) is type(Config().episodes)
     defaults = replace(Config(), stages=stages).to_dict()
     return _differing(
         config.to_dict(), {key: value for key, value in defaults.items() if is_ours.get(key, True)}

@@ -82,7 +82,8 @@ class EpisodeScore(MergedScore):
 
 def episodes_of(table: pa.Table) -> list[Episode]:
     """The rows of one record's `episodes`."""
-    return [Episode(**row) for row in table.select([item.name for item in fields(Episode)]).to_pylist()]
+    rows = table.select([item.name for item in fields(Episode) if item.name in table.column_names])
+    return [Episode(**row | {"doubts": tuple(row.get("doubts") or ())}) for row in rows.to_pylist()]
 
 
 def overlapping(episode: Episode, others: Sequence[Episode]) -> list[Episode]:

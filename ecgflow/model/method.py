@@ -1,4 +1,4 @@
-"""The five kinds of method, one a stage.
+"""The five kinds of method for a block, one a stage. trends/detector.py has the kind for a whole record.
 
 A method is a frozen dataclass of settings. Its stage's function hands it a `Signal` whose gaps are
 already bridged, so a method never meets NaN. It must cope with any length, and with a flat line.

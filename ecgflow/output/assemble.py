@@ -16,7 +16,7 @@ from ecgflow.output.spool import Summaries
 from ecgflow.output.work import Workspace
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.tables.block_rows import gaps_in
-from ecgflow.trends.rules import EpisodeRules
+from ecgflow.trends.detector import EpisodeDetector
 
 _ANNOTATED = ("beats", "episodes", "trend", "rhythms")
 
@@ -35,7 +35,10 @@ class Step:
 
 
 def joined_rows(
-    record: Record, rules: EpisodeRules, blocks: Iterable[StoredBlock], analysis: RecordAnalysis | None = None
+    record: Record,
+    rules: EpisodeDetector,
+    blocks: Iterable[StoredBlock],
+    analysis: RecordAnalysis | None = None,
 ) -> Iterator[Step]:
     """A step for each block, and one for the whole record. Only one block is in memory at a time.
 
@@ -69,7 +72,7 @@ def assemble_record(
     annotated: dict[str, list[pa.Table]] = {table: [] for table in _ANNOTATED if extras.annotations}
 
     def samples() -> Iterator[bytes]:
-        for step in joined_rows(record, workspace.provenance.rules, blocks, analysis):
+        for step in joined_rows(record, workspace.rules, blocks, analysis):
             for table, rows in step.tables.items():
                 emit(table, _under_id(rows, record.record_id))
                 if table in annotated:

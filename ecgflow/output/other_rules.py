@@ -5,17 +5,17 @@ from ecgflow.config.load import config_from_dict, values_in
 from ecgflow.errors import UsageError
 from ecgflow.output.provenance import Provenance
 from ecgflow.storage.urls import Location, printable
-from ecgflow.trends.rules import EpisodeRules
+from ecgflow.trends.detector import EpisodeDetector
 
 
 def other_rules(
-    stored: Provenance, config: Location | EpisodeRules | Config | None, out: str
-) -> EpisodeRules:
+    stored: Provenance, config: Location | EpisodeDetector | Config | None, out: str
+) -> EpisodeDetector:
     """The rules in `config`, which is a TOML file's path if it is neither rules nor a whole configuration.
 
     What a file leaves out stays as in `stored`. Raises `UsageError` if anything but the rules would change.
     """
-    if config is None or isinstance(config, EpisodeRules):
+    if config is None or isinstance(config, EpisodeDetector):
         return config or stored.rules
     if isinstance(config, Config):
         return _checked(stored, config, out)
@@ -25,7 +25,7 @@ def other_rules(
         return _checked(stored, config_from_dict(values, config_from_dict(stored.config)), out)
 
 
-def _checked(stored: Provenance, config: Config, out: str) -> EpisodeRules:
+def _checked(stored: Provenance, config: Config, out: str) -> EpisodeDetector:
     if differences := stored.with_rules(config.episodes).differences(Provenance.of(config)):
         raise UsageError(
             f"only [episodes] can change without the signal, and this differs from {printable(out)} in more "

@@ -11,6 +11,7 @@ from ecgflow.config.defaults import chosen_keys, chosen_keys_of_format_1, flat_s
 from ecgflow.errors import UsageError
 from ecgflow.storage.urls import printable
 from ecgflow.tables.schemas import FORMAT_VERSION
+from ecgflow.trends.detector import EpisodeDetector
 from ecgflow.trends.rules import EpisodeRules
 from ecgflow.version import __version__
 
@@ -62,9 +63,14 @@ class Provenance:
     def rules(self) -> EpisodeRules:
         """The rules for episodes: those that were chosen, and today's defaults for the rest."""
         stored = self.config["episodes"]
+        if "method" in stored:
+            raise UsageError(
+                f"the episodes of this OUT were found by {stored['method']!r}, a detector of your own: pass "
+                "it, or EpisodeRules, to redetect_episodes"
+            )
         return EpisodeRules(**{key: value for key, value in stored.items() if _RULES + key in self.chosen})
 
-    def with_rules(self, rules: EpisodeRules) -> "Provenance":
+    def with_rules(self, rules: EpisodeDetector) -> "Provenance":
         """The provenance of the same measurements under other rules for episodes, in today's format."""
         other = Provenance.of(Config(episodes=rules))
         chosen = [key for key in self.chosen if not key.startswith(_RULES)]

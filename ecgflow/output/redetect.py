@@ -173,7 +173,7 @@ def _reanalysed(
             continue
         tables = {table: stored[table].get(record_id, EMPTY[table]) for table in _READ}
         try:
-            analysis = reanalyse(tables | {"records": shard.rows.slice(row, 1)}, target.provenance.rules)
+            analysis = reanalyse(tables | {"records": shard.rows.slice(row, 1)}, target.rules)
             results[record_id] = analysis.tables()
         except Exception as error:
             failures.append(Failure(record_id, source, explain(error, source, "finding its episodes")))

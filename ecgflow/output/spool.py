@@ -17,7 +17,7 @@ from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.comparable import without_unreadable_levels
 from ecgflow.tables.block_rows import BlockSummary
 from ecgflow.tables.schemas import EMPTY
-from ecgflow.trends.rules import EpisodeRules
+from ecgflow.trends.detector import EpisodeDetector
 
 _MOST_IN_MEMORY = 160  # blocks; a day has 144 by default, so it needs no file
 _NO_BEATS = EMPTY["averaged_beats"]
@@ -38,7 +38,7 @@ class Summaries:
             self._spill()
         self._recent.append(summary)
 
-    def analysed(self, record: Record, rules: EpisodeRules) -> RecordAnalysis:
+    def analysed(self, record: Record, rules: EpisodeDetector) -> RecordAnalysis:
         """The result of `analyse_record`. A long record's has no averaged beats: its blocks have the rows."""
         if not self.is_long:
             return stage.analyse_record(record, self._recent, rules)
@@ -51,9 +51,9 @@ class Summaries:
         _release_free_memory()
         analysis = stage.with_rhythms(analysis)
         analysis = without_unreadable_levels(replace(analysis, trend=next(self._trend.read())))
-        analysis, episodes = stage.with_reference(analysis, rules)
+        analysis, findings = stage.with_reference(analysis, rules)
         analysis = replace(analysis, averaged_beats=pa.concat_tables(self._averaged_beats.read()))
-        analysis = replace(stage.with_episodes(analysis, episodes), averaged_beats=_NO_BEATS)
+        analysis = replace(stage.with_episodes(analysis, findings), averaged_beats=_NO_BEATS)
         _release_free_memory()
         return stage.summarise_record(stage.find_events(analysis))
 

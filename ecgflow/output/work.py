@@ -28,6 +28,7 @@ from ecgflow.storage.files import PARTIAL_SUFFIX, Storage
 from ecgflow.storage.overlap import InFlight, ahead
 from ecgflow.storage.urls import Location, join, name_of, normalise, printable, scheme_of
 from ecgflow.tables.schemas import METHODS_VERSION
+from ecgflow.trends.detector import EpisodeDetector
 
 FILES_AHEAD = 2
 """How many working files are fetched ahead of the one that is being joined."""
@@ -74,6 +75,7 @@ class Workspace:
         extras: What it saves beside the tables.
         redo_outdated: Whether it computes again the records that earlier methods made.
         archive: How to reach the recordings.
+        detector: What finds episodes, if not the rules in `provenance`. That can only name a user's own.
     """
 
     folder: OutputFolder
@@ -81,6 +83,7 @@ class Workspace:
     extras: Extras = NO_EXTRAS
     redo_outdated: bool = False
     archive: Storage = field(default_factory=Storage)
+    detector: EpisodeDetector | None = None
 
     @classmethod
     def at(
@@ -97,7 +100,12 @@ class Workspace:
         # Writing always signs its requests, even where the input is a public bucket.
         folder = OutputFolder(normalise(output), replace(storage or Storage(), anonymous=False))
         provenance = replace(Provenance.of(config), chain=None if chain is None else tuple(chain))
-        return cls(folder, provenance, extras, redo_outdated, storage or Storage())
+        return cls(folder, provenance, extras, redo_outdated, storage or Storage(), config.episodes)
+
+    @property
+    def rules(self) -> EpisodeDetector:
+        """What finds the job's episodes."""
+        return self.detector or self.provenance.rules
 
     @property
     def leads_and_unit(self) -> tuple[Sequence[str | int], str]:

@@ -5,21 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from ecgflow.model.arrays import Doubles, Mask
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.rhythms.spans import covered_s, joined
 from ecgflow.tables.columns import with_columns
 from ecgflow.tables.schemas import TREND
-from ecgflow.trends.episodes import StTrend
+from ecgflow.trends.detector import ST_WARNING, StTrend
 from ecgflow.trends.windows import WINDOW_S
 
 _WITHOUT_ST = ("vt", "vf", "ventricular", "paced", "no_ecg")
 _NOT_FROM_BEATS = ("hr_bpm",)
 _LARGEST_SHARE = 0.3  # of a window; if less is taken up, the median is that of the usual beats
-_MEASURED_SHARE = 0.5  # of the recorded time; in a lead with less, finding no episode says little
-_USELESS_UV = 75.0  # so uncertain a level is mostly that of a loose electrode
+_MEASURED_SHARE = 0.5  # of the record; in a lead with less, finding no episode says little
 _LASTING_S = 600.0  # another conduction that lasts so long gets a reference level of its own
 _BRIEF_RETURN_S = 60.0
 _STEADY_LIKENESS = 0.1  # interquartile range
@@ -50,12 +48,15 @@ def st_trend(analysis: RecordAnalysis) -> StTrend:
         windows = np.minimum(share, _shares(analysis, lasting_s)) > 0.95
         if _is_one_shape(analysis.by_lead("qrs_likeness")[:, windows]):
             conductions.append(windows)
-    uncertainty_uv = analysis.by_lead("st_uncertainty_uv")
     return StTrend(
-        level_uv=np.where(uncertainty_uv > _USELESS_UV, np.nan, analysis.by_lead("st_level_uv")),
-        uncertainty_uv=uncertainty_uv,
+        level_uv=analysis.by_lead("st_level_uv"),
+        uncertainty_uv=analysis.by_lead("st_uncertainty_uv"),
+        j_uv=analysis.by_lead("st_j_uv"),
+        st_60_uv=analysis.by_lead("st_60_uv"),
+        level_tp_uv=analysis.by_lead("st_level_tp_uv"),
         r_uv=analysis.by_lead("r_amplitude_uv"),
         s_uv=analysis.by_lead("s_amplitude_uv"),
+        atrial=_shares(analysis, _spans_s(analysis.rhythms, ("af", "svt"))) > 0.5,
         hr_bpm=analysis.by_lead("hr_bpm")[0],
         duration_s=analysis.summary["duration_s"],
         conductions=conductions,
@@ -63,17 +64,16 @@ def st_trend(analysis: RecordAnalysis) -> StTrend:
 
 
 def unmeasured_leads(analysis: RecordAnalysis) -> list[str]:
-    """A warning for each lead that has no ST deviation for most of the recorded time."""
+    """A warning for each lead that has no ST deviation for most of the record, gaps included."""
     measured = np.isfinite(analysis.by_lead("st_deviation_uv"))
-    missing = pc.equal(analysis.trend["quality"], "missing").to_numpy().reshape(measured.shape)
-    shares = measured.sum(axis=1) / max((~missing).any(axis=0).sum(), 1)
+    shares = measured.sum(axis=1) / max(measured.shape[1], 1)
     warnings = []
     for row in np.flatnonzero(shares < _MEASURED_SHARE):
         lead, name = (analysis.trend[key][row * measured.shape[1]].as_py() for key in ("lead", "lead_name"))
         extent = (
             f"measured for only {shares[row]:.0%} of the time" if shares[row] >= 0.005 else "never measured"
         )
-        warnings.append(f"the ST level of lead {lead} ({name}) was {extent}, so episodes may be missing")
+        warnings.append(f"{ST_WARNING}lead {lead} ({name}) was {extent}, so episodes may be missing")
     return warnings
 
 

@@ -3,8 +3,11 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
+from ecgflow.model.episode import Episode
+from ecgflow.rhythms.spans import as_spans, joined
 from ecgflow.tables.columns import rows_table
 from ecgflow.tables.schemas import EMPTY, EPISODES, EVENTS
 
@@ -25,6 +28,12 @@ def group_events(episodes: pa.Table) -> tuple[pa.Table, pa.Table]:
         for row in group:
             row["event_id"] = event_id
     return rows_table(EPISODES, rows), rows_table(EVENTS, events)
+
+
+def burden_s(episodes: Iterable[Episode]) -> float:
+    """The time in which any lead is in an episode that is not an axis shift."""
+    spans_s = as_spans([(each.onset_s, each.end_s) for each in episodes if not each.is_axis_shift])
+    return float(np.diff(joined(spans_s)).sum())
 
 
 def overlapping_groups(episodes: Iterable[Row]) -> list[list[Row]]:

@@ -104,7 +104,12 @@ class LeadBeats:
 
 
 def resting_windows(
-    time_s: Doubles, deviation_uv: Doubles, reference_uv: Doubles, onset_s: float, end_s: float
+    time_s: Doubles,
+    deviation_uv: Doubles,
+    reference_uv: Doubles,
+    onset_s: float,
+    end_s: float,
+    shift_uv: float = 0.0,
 ) -> Indices:
     """The windows of a lead's trend that stand for its reference level at the time of an episode.
 
@@ -115,9 +120,10 @@ def resting_windows(
     Args:
         time_s, deviation_uv, reference_uv: The lead's columns of `trend`, with NaN for null.
         onset_s, end_s: The episode's limits.
+        shift_uv: How far an axis shift has moved the reference within them.
     """
     inside = windows_within(time_s, onset_s, end_s)
-    own_uv = known_median(reference_uv[inside])
+    own_uv = known_median(reference_uv[inside]) - shift_uv
 
     def away_from_rest_uv(windows: slice) -> Doubles:
         other_reference = np.abs(reference_uv[windows] - own_uv) > _SAME_REFERENCE_UV

@@ -1,6 +1,6 @@
 """The steps for a whole record, in their order. Each returns a new `RecordAnalysis`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,14 +13,14 @@ from ecgflow.model.record import Record
 from ecgflow.record.analysis import BlockBeats, RecordAnalysis
 from ecgflow.record.comparable import st_trend, unmeasured_leads, without_unreadable_levels
 from ecgflow.record.episode_features import episode_rows
-from ecgflow.record.events import group_events
+from ecgflow.record.events import burden_s, group_events
 from ecgflow.rhythms.stage import analyse_rhythm
 from ecgflow.tables.block_rows import BlockSummary, gaps_in
 from ecgflow.tables.columns import with_columns
 from ecgflow.tables.schemas import METHODS_VERSION
 from ecgflow.tables.trend_rows import trend_rows
 from ecgflow.trends.conduction import conduction_changes
-from ecgflow.trends.episodes import FoundEpisode, burden_s, detect_episodes
+from ecgflow.trends.detector import ST_WARNING, EpisodeDetector, StFindings
 from ecgflow.trends.rules import EpisodeRules
 
 TREND_FOR_RHYTHMS = ("quality", "hr_bpm")
@@ -94,12 +94,12 @@ def _conduction_changes(beats: pa.Table, fs_hz: float) -> list[tuple[float, floa
     return conduction_changes(sample[clean] / fs_hz, likeness[clean], other[clean] == 1)
 
 
-def find_episodes(analysis: RecordAnalysis, rules: EpisodeRules = _DEFAULT_RULES) -> RecordAnalysis:
+def find_episodes(analysis: RecordAnalysis, rules: EpisodeDetector = _DEFAULT_RULES) -> RecordAnalysis:
     """Find each lead's reference level and its ST episodes.
 
     Args:
         analysis: From `find_rhythms`.
-        rules: What counts as an episode.
+        rules: What counts as an episode: `EpisodeRules`, or a detector of your own.
 
     Returns:
         A copy with `episodes`, the reference level and deviation in `trend`, and `st_burden_s`.
@@ -108,26 +108,28 @@ def find_episodes(analysis: RecordAnalysis, rules: EpisodeRules = _DEFAULT_RULES
 
 
 @single_threaded
-def with_reference(
-    analysis: RecordAnalysis, rules: EpisodeRules
-) -> tuple[RecordAnalysis, list[FoundEpisode]]:
+def with_reference(analysis: RecordAnalysis, rules: EpisodeDetector) -> tuple[RecordAnalysis, StFindings]:
     """The first half of `find_episodes`, which reads no averaged beats: the new trend, and its episodes."""
     windows = st_trend(analysis)
-    reference_uv, episodes = detect_episodes(windows, rules)
+    findings = EpisodeDetector.checked(rules, "rules must be EpisodeRules, or").detect(windows)
+    findings.check_fits(windows)
+    reference_uv = findings.reference_uv
     trend = with_columns(
         analysis.trend, st_reference_uv=reference_uv, st_deviation_uv=windows.level_uv - reference_uv
     )
-    return replace(analysis, trend=trend), episodes
+    return replace(analysis, trend=trend), findings
 
 
 @single_threaded
-def with_episodes(analysis: RecordAnalysis, episodes: Sequence[FoundEpisode]) -> RecordAnalysis:
+def with_episodes(analysis: RecordAnalysis, findings: StFindings) -> RecordAnalysis:
     """The second half, which describes them."""
     unmeasured = unmeasured_leads(analysis)
-    return replace(analysis, episodes=episode_rows(analysis, episodes)).summarised(
+    # Other rules may have left warnings that no longer hold.
+    warnings = [each for each in analysis.summary["warnings"] if not each.startswith(ST_WARNING)]
+    return replace(analysis, episodes=episode_rows(analysis, findings.episodes)).summarised(
         # A burden of 0 must mean that episodes were looked for in every lead.
-        st_burden_s=burden_s(episodes) or (None if unmeasured else 0.0),
-        warnings=list(dict.fromkeys([*analysis.summary["warnings"], *unmeasured])),
+        st_burden_s=burden_s(findings.episodes) or (None if unmeasured else 0.0),
+        warnings=list(dict.fromkeys([*warnings, *findings.warnings, *unmeasured])),
     )
 
 
@@ -156,19 +158,22 @@ def summarise_record(analysis: RecordAnalysis) -> RecordAnalysis:
     summary = analysis.summary
     analysable_days = summary["analysable_fraction"] * summary["duration_s"] / 86_400
     burden = summary["st_burden_s"]
+    n_episodes = sum(kind != "axis_shift" for kind in analysis.episodes["kind"].to_pylist())
+    # A count of 0 must mean that episodes were looked for in some lead.
+    is_known = n_episodes or len(unmeasured_leads(analysis)) < summary["n_leads"]
     return analysis.summarised(
-        n_episodes=sum(kind != "axis_shift" for kind in analysis.episodes["kind"].to_pylist()),
-        n_events=analysis.events.num_rows,
+        n_episodes=n_episodes if is_known else None,
+        n_events=analysis.events.num_rows if is_known else None,
         st_burden_s_per_day=burden / analysable_days if burden is not None and analysable_days else None,
     )
 
 
-def analyse_record(record: Record, blocks: Iterable[BlockSummary], rules: EpisodeRules) -> RecordAnalysis:
+def analyse_record(record: Record, blocks: Iterable[BlockSummary], rules: EpisodeDetector) -> RecordAnalysis:
     """All the steps, from the summaries of all the blocks of `record` in time order."""
     return summarise_record(find_events(find_episodes(find_rhythms(join_blocks(record, blocks)), rules)))
 
 
-def reanalyse(tables: Mapping[str, pa.Table], rules: EpisodeRules) -> RecordAnalysis:
+def reanalyse(tables: Mapping[str, pa.Table], rules: EpisodeDetector) -> RecordAnalysis:
     """The steps that depend on `rules`, from its `records`, `trend`, `averaged_beats` and `rhythms`."""
     (summary,) = tables["records"].to_pylist()
     analysis = RecordAnalysis(summary, tables["trend"], tables["averaged_beats"], tables["rhythms"])

@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from ecgflow.errors import EcgflowError
 from ecgflow.model.arrays import Signal
-from ecgflow.record.episode_features import own_deviation
 from ecgflow.record.lead_history import AveragedBeat, resting_windows
 from ecgflow.report.cards import Card, RhythmGroup
 from ecgflow.report.excerpts import STRIP_S, Excerpts
@@ -89,10 +88,11 @@ class Figures:
         for lead in self._leads:
             time_s, deviation_uv = lead.series("time_s"), lead.series("st_deviation_uv")
             span = episodes.get(lead.index, card.event)
-            if lead.index in episodes:
-                deviation_uv = own_deviation(deviation_uv, span["peak_s"], span["peak_deviation_uv"])
+            shift_uv = span["peak_deviation_uv"] if card.is_axis_shift and lead.index in episodes else 0.0
             reference_uv = lead.series("st_reference_uv")
-            resting = resting_windows(time_s, deviation_uv, reference_uv, span["onset_s"], span["end_s"])
+            resting = resting_windows(
+                time_s, deviation_uv, reference_uv, span["onset_s"], span["end_s"], shift_uv
+            )
             beats += pair_at(lead, time_s[resting], span["peak_s"])
         if any(beats):
             self.beats[card.name] = {"times_s": [beat and beat.time_s for beat in beats], **pack_beats(beats)}

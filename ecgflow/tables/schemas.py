@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 FORMAT_VERSION = 3
-METHODS_VERSION = 3
+METHODS_VERSION = 4
 """Goes up with every release whose methods give other results."""
 
 WAVEFORM_LENGTH, WAVEFORM_STEP_MS, WAVEFORM_START_MS = 200, 4, -250
@@ -108,6 +108,8 @@ TREND = _schema(
     legendre_2_uv=_MEASURE,
     legendre_3_uv=_MEASURE,
     legendre_4_uv=_MEASURE,
+    st_60_uv=_MEASURE,
+    st_level_tp_uv=_MEASURE,
 )
 
 EPISODES = _schema(
@@ -134,6 +136,9 @@ EPISODES = _schema(
     st_hr_slope_uv_per_bpm=_MEASURE,
     st_hr_hysteresis_uv=_MEASURE,
     meets_1x1x1=pa.bool_(),
+    reference_uv=_MEASURE,
+    peak_level_uv=_MEASURE,
+    doubts=pa.list_(_TEXT),
 )
 
 EVENTS = _schema(

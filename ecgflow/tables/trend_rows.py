@@ -18,7 +18,8 @@ from ecgflow.tables.columns import QUALITY_NAMES, build_table, lead_after_lead, 
 from ecgflow.tables.schemas import TREND
 from ecgflow.trends.windows import FEWEST_BEATS, WINDOW_S
 
-_PER_BEAT = ("st_j_uv", "st_slope_uv_per_s", "t_amplitude_uv", "r_amplitude_uv", "s_amplitude_uv")
+_OTHER_LEVELS = ("st_j_uv", "st_60_uv", "st_level_tp_uv")
+_PER_BEAT = (*_OTHER_LEVELS, "st_slope_uv_per_s", "t_amplitude_uv", "r_amplitude_uv", "s_amplitude_uv")
 _IN_A_GAP = {"quality": (np.uint8, Quality.MISSING), "n_usable": (np.int32, 0)}
 _WINDOWS_AN_AVERAGE = round(AVERAGE_S / WINDOW_S)
 

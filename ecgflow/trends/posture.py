@@ -1,180 +1,136 @@
 """Axis shifts: the steps in the ST level that come with a change of posture.
 
-Turning over moves the heart against the electrodes, which changes the QRS complex far more than the ST
-level. An occlusion or a spasm may arrive as fast, but changes the QRS complex by about as much as the ST
-level, and demand ischemia comes with a faster heart. A step is an axis shift only where it can be neither.
+Turning over moves the heart against the electrodes, so the QRS complex and the ST level step together, at
+once, and stay. Ischemia may arrive almost as fast, but changes the QRS complex less than the ST level. A
+logistic model weighs these signs. `python -m benchmarks.fit posture` fits and scores it.
 """
 
+import json
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from ecgflow.dsp.running import quantiles_between, running_quantile
 from ecgflow.model.arrays import Doubles, Indices, Mask
+from ecgflow.trends.detector import StTrend
+
+WEIGHTS_FILE = Path(__file__).with_name("posture.json")
+DOUBTFUL_LOG_ODDS = -2.0
+"""An episode with a step above these odds may be an axis shift."""
+
+_SMALLEST_STEP_UV = 40.0  # A smaller step is followed as drift.
+_TURNING_UV = 30.0  # A level this uncertain is passed over, since turning makes noise.
+# Which measured windows are compared, counted outward from a step: next to it, near it, and minutes away.
+_NEXT, _NEAR, _FAR, _HELD = slice(0, 1), slice(1, 6), slice(6, 15), slice(30, 48)
+_AROUND = slice(_NEAR.start, _FAR.stop)
+_GAP = 3  # windows; across so many, it is not seen how fast a step came
+_LOW_VOLTAGE_UV = 200.0  # added to a QRS complex's height, so that noise on a small one is no large share
 
 
-@dataclass(frozen=True, kw_only=True)
-class PostureModel:
-    """The tuned numbers. Windows last 10 s.
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The sudden steps of one lead's ST level.
 
     Attributes:
-        side: How many measured windows on each side of a step are compared.
-        turning: How many windows on each side next to the step are left out, since turning takes time.
-        turning_uv: Windows whose level is more uncertain than this are left out too.
-        longest_gap: A step may hide in a gap of this many windows: moving often makes a lead unusable.
-        smallest_step_uv: A smaller step is left to the reference level, which follows it as drift.
-        flat_share, jitter_uv: On each side, most levels lie within this share of the step, plus this, of
-            their median.
-        rate_change_bpm: A step with a larger lasting change of heart rate may be demand ischemia.
-        lift: Ischemia moves the R and S waves along with the ST level, by up to this multiple of it.
-        beyond: What is left of the change of the QRS complex must be this multiple of the step.
-        held: Ischemia does not keep so still for this many windows, so then less evidence will do.
-        held_share: The share of `axis_change` and of `lift` that then holds.
-        largest_held_uv: That holds up to this size of step. A larger one may be a lasting occlusion.
+        window: The first measured window after each, ascending.
+        size_uv: How far the level steps.
+        log_odds: That it is an axis shift, and not the start or end of an episode.
     """
 
-    side: int = 9
-    turning: int = 2
-    turning_uv: float = 25.0
-    longest_gap: int = 90
-    smallest_step_uv: float = 50.0
-    flat_share: float = 0.2
-    jitter_uv: float = 10.0
-    rate_change_bpm: float = 15.0
-    lift: float = 1.0
-    beyond: float = 1.5
-    held: int = 66
-    held_share: float = 0.4
-    largest_held_uv: float = 260.0
+    window: Indices
+    size_uv: Doubles
+    log_odds: Doubles
 
 
-POSTURE = PostureModel()
-
-_LOW_VOLTAGE_UV = 200.0  # added to a QRS's height, so that noise on a small one is no large share of it
-
-
-def axis_shifts(
-    level_uv: Doubles,
-    r_uv: Doubles,
-    s_uv: Doubles,
-    hr_bpm: Doubles,
-    axis_change: float,
-    model: PostureModel = POSTURE,
-) -> Mask:
-    """Find where each lead's ST level steps with a change of posture.
-
-    Args:
-        level_uv, r_uv, s_uv: The ST level and the amplitudes, shaped (leads, windows). NaN is unknown.
-        hr_bpm: The heart rate of each window.
-        axis_change: The share of its height by which the QRS complex of some lead must change.
-        model: The tuned numbers.
-
-    Returns:
-        True at the first measured window after each step, shaped (leads, windows).
-    """
-    shifts, series_uv = np.zeros(level_uv.shape, bool), np.stack([level_uv, r_uv, s_uv])
-    for lead, own_uv in enumerate(level_uv):
-        known = np.flatnonzero(np.isfinite(own_uv))
-        first_after = _candidates(own_uv[known], model)
-        if len(first_after):
-            near = _sides(known, first_after, model.side, model)
-            is_turn, is_doubtful, step_uv = _are_shifts(lead, series_uv, hr_bpm, near, axis_change, model)
-            far = _sides(known, first_after[is_doubtful], model.held, model)
-            is_turn[is_doubtful] = _is_held(own_uv, far, step_uv[is_doubtful], model)
-            shifts[lead, known[first_after[is_turn]]] = True
-    return shifts
+@cache
+def _fitted_weights() -> dict[str, float]:
+    """What each of `step_signs` adds to the log odds, for each unit."""
+    return dict(json.loads(WEIGHTS_FILE.read_text(encoding="utf-8")))
 
 
-def _sides(known: Indices, first_after: Indices, n_windows: int, model: PostureModel) -> Indices:
-    """The measured windows before and after each step, from the nearest outward: (2, steps, `n_windows`)."""
-    outward = model.turning + np.arange(n_windows)
-    sides = np.stack([first_after[:, None] - 1 - outward, first_after[:, None] + outward])
-    return known.take(sides, mode="clip")
+def find_steps(trend: StTrend, lead: int, windows: Mask, axis_change: float) -> Steps:
+    """The steps among `windows`. None is an axis shift unless the QRS changes by the share `axis_change`."""
+    window, size_uv, signs = step_signs(trend, lead, windows)
+    log_odds = sum(weight * signs[name] for name, weight in _fitted_weights().items())
+    enough = signs["qrs_share"] >= np.log(axis_change)
+    log_odds = np.where(enough, log_odds, np.minimum(log_odds, -1))
+    return Steps(window, size_uv, log_odds)
 
 
-def _are_shifts(
-    lead: int, series_uv: Doubles, hr_bpm: Doubles, near: Indices, axis_change: float, model: PostureModel
-) -> tuple[Mask, Mask, Doubles]:
-    """Which steps in `lead` are axis shifts, which others are if the level is then held, and their sizes.
-
-    `series_uv` holds the ST level, the R and the S amplitude, shaped (3, leads, windows). `near` are the
-    `_sides` of the steps.
-    """
-    before_uv, after_uv = np.moveaxis(_medians(series_uv[..., near]), 2, 0)
-    rate_before_bpm, rate_after_bpm = _medians(hr_bpm[near])
-    step_uv = np.abs(after_uv[0] - before_uv[0])
-    allowed_uv = model.flat_share * step_uv + model.jitter_uv
-    flat = _stray_uv(series_uv[0][:, near]) < allowed_uv
-    # Ischemia that builds up in one lead explains a step in another.
-    creep_uv = np.nan_to_num(np.where(flat, 0, step_uv)).max(axis=0)
-    is_step = (
-        flat[lead]
-        & (step_uv[lead] > np.maximum(model.smallest_step_uv, creep_uv))
-        & (np.ptp(near, axis=(0, 2)) - 2 * (model.side + model.turning) <= model.longest_gap)
-        & ~(np.abs(rate_after_bpm - rate_before_bpm) > model.rate_change_bpm)
+def step_signs(trend: StTrend, lead: int, windows: Mask) -> tuple[Indices, Doubles, dict[str, Doubles]]:
+    """The first window after each step of a lead, its size, and by name what tells of its cause."""
+    known = np.flatnonzero(
+        windows & np.isfinite(trend.level_uv[lead]) & ~(trend.uncertainty_uv[lead] > _TURNING_UV)
     )
+    after = _first_after_steps(trend.level_uv[lead, known])
+    outward = np.arange(_HELD.stop)
+    sides = known.take(np.stack([after[:, None] - 1 - outward, after[:, None] + outward]), mode="clip")
 
-    change_uv, largest_uv = (
-        _unexplained_uv(before_uv, after_uv, model.lift),
-        np.nan_to_num(step_uv).max(axis=0),
+    def quantile(series: Doubles, part: slice, share: float = 0.5) -> Doubles:
+        """Shaped (before and after, rows of `series`, steps)."""
+        values = np.atleast_2d(series)[:, sides[..., part]]
+        whole = np.array([0]), np.array([values.shape[-1]])
+        return quantiles_between(values, *whole, share)[..., 0].swapaxes(0, 1)
+
+    def change(series: Doubles, part: slice) -> Doubles:
+        return np.nan_to_num(np.diff(quantile(series, part), axis=0)[0])
+
+    st_uv = change(trend.level_uv, _NEAR)
+    size_uv, largest_uv = st_uv[lead], np.abs(st_uv).max(axis=0)
+
+    is_seen = sides[1, :, 0] - sides[0, :, 0] < _GAP
+
+    def at_once(series_uv: Doubles, step_uv: Doubles) -> Doubles:
+        """The share of a step in all leads that comes from one window to the next."""
+        share = (change(series_uv, _NEXT) * step_uv).sum(axis=0) / ((step_uv**2).sum(axis=0) + 1)
+        return is_seen * share.clip(0, 0.6)
+
+    def strays(part: slice) -> Doubles:
+        """How far the level has moved on, on the worse side, as a share of the step."""
+        moved_uv = quantile(trend.level_uv[lead], part) - quantile(trend.level_uv[lead], _NEAR)
+        return np.abs(moved_uv[:, 0] / size_uv).max(axis=0).clip(0, 1)
+
+    # Ischemia lifts the R and S waves along with the ST segment, so only what goes beyond that counts.
+    waves_uv, lift_uv = np.vstack([trend.r_uv, trend.s_uv]), np.tile(change(trend.level_uv, _AROUND), (2, 1))
+    turned_uv = change(waves_uv, _AROUND)
+    beyond_uv = np.abs(turned_uv - turned_uv.clip(lift_uv.clip(max=0), lift_uv.clip(min=0)))
+    jitter_uv = (quantile(waves_uv, _AROUND, 0.85) - quantile(waves_uv, _AROUND, 0.15)).mean(axis=0)
+    height_uv = np.tile(quantile(trend.r_uv - trend.s_uv, _NEAR).mean(axis=0), (2, 1)) + _LOW_VOLTAGE_UV
+    uncertainty_uv = trend.uncertainty_uv[lead]
+    movement = running_quantile(uncertainty_uv, 2, 1)[known[after]] / quantile(uncertainty_uv, _AROUND).mean(
+        axis=(0, 1)
     )
-    heights_uv = (amplitudes_uv[1] - amplitudes_uv[2] for amplitudes_uv in (before_uv, after_uv))
-    enough_uv = axis_change * (np.minimum(*heights_uv) + _LOW_VOLTAGE_UV)
-    turned = (change_uv > np.maximum(enough_uv, model.beyond * largest_uv)).any(axis=0)
-    any_change_uv = _unexplained_uv(before_uv, after_uv, model.held_share * model.lift)
-    may_have_turned = (any_change_uv > model.held_share * enough_uv).any(axis=0)
-    is_doubtful = is_step & ~turned & may_have_turned & (largest_uv <= model.largest_held_uv)
-    return is_step & turned, is_doubtful, step_uv[lead]
-
-
-def _is_held(level_uv: Doubles, sides: Indices, step_uv: Doubles, model: PostureModel) -> Mask:
-    """Whether one lead's level keeps still all along both `_sides` of each step."""
-    # A brief episode is flat for most of that time too, but at the level that it has returned to.
-    before_uv, after_uv = _medians(level_uv[sides])
-    allowed_uv = model.flat_share * step_uv + model.jitter_uv
-    return np.asarray(
-        (np.abs(after_uv - before_uv) > step_uv / 2)
-        & (_upper_quartile(_away_uv(level_uv[sides])).max(axis=0) < allowed_uv / 2)
-        & (sides[..., -1] != sides[..., -2]).all(axis=0)  # or an end of the record came first
+    return (
+        known[after],
+        size_uv,
+        {
+            "constant": np.ones(len(after)),
+            "large_step": np.log(np.maximum(largest_uv / 220, 1)),
+            "qrs_share": np.log(np.nan_to_num(beyond_uv / height_uv).max(axis=0).clip(0.005, 0.5)),
+            "qrs_over_jitter": np.log(np.nan_to_num(beyond_uv / (jitter_uv + 1)).max(axis=0).clip(0.3, 2)),
+            "qrs_over_st": np.log((beyond_uv.max(axis=0) / largest_uv).clip(1, 8)),
+            "st_at_once": at_once(trend.level_uv, st_uv),
+            "qrs_at_once": at_once(waves_uv, turned_uv),
+            "in_a_gap": 1.0 - is_seen,
+            "st_moves_on": strays(_FAR),
+            "st_not_held": strays(_HELD),
+            "rate_change": np.abs(change(trend.hr_bpm, _FAR)[0]).clip(0, 40) / 10,
+            "movement": np.log(np.nan_to_num(movement, nan=1).clip(1, 6)),
+        },
     )
 
 
-def _candidates(level_uv: Doubles, model: PostureModel) -> Indices:
-    """Where the mean of the next few levels differs most from that of the last few."""
-    half = model.side // 2
-    if len(level_uv) <= 2 * model.side:
+def _first_after_steps(level_uv: Doubles) -> Indices:
+    """Where the next few levels differ most from the last few. Near an end, it is not known if they stay."""
+    half = _NEAR.stop // 2
+    if len(level_uv) <= 2 * _NEAR.stop:
         return np.empty(0, np.int64)
     change_uv = np.abs(np.convolve(level_uv, np.repeat([1, -1], half) / half, "valid"))
-    around_uv = np.lib.stride_tricks.sliding_window_view(np.pad(change_uv, half), 2 * half + 1)
-    large = np.flatnonzero(change_uv > 0.7 * model.smallest_step_uv)
-    first_after = half + large[around_uv[large].argmax(axis=1) == half]
-    # Nearer an end of the record, it is not known whether the level stays.
-    return first_after[(first_after >= model.side) & (first_after <= len(level_uv) - model.side)]
-
-
-def _medians(values: Doubles) -> Doubles:
-    """Along the last axis; NaN where under half of the values are known."""
-    enough = np.isfinite(values).sum(axis=-1) >= values.shape[-1] // 2
-    return np.where(enough, np.nanmedian(np.where(enough[..., None], values, 0), axis=-1), np.nan)
-
-
-def _stray_uv(level_uv: Doubles) -> Doubles:
-    """How far the level strays on the worse side, from levels shaped (leads, sides, steps, windows outward).
-
-    That is next to the step, where a slower change is still under way, or all along.
-    """
-    away_uv = _away_uv(level_uv)
-    return np.fmax(_medians(away_uv[..., :3]), _upper_quartile(away_uv)).max(axis=1)
-
-
-def _away_uv(level_uv: Doubles) -> Doubles:
-    return np.abs(level_uv - _medians(level_uv)[..., None])
-
-
-def _upper_quartile(away_uv: Doubles) -> Doubles:
-    return np.sort(np.nan_to_num(away_uv))[..., 3 * away_uv.shape[-1] // 4 - 1]
-
-
-def _unexplained_uv(before_uv: Doubles, after_uv: Doubles, lift: float) -> Doubles:
-    """How much further the R or S wave moves than ischemia would lift it, shaped (leads, steps)."""
-    lift_uv, waves_uv = lift * (after_uv[0] - before_uv[0]), after_uv[1:] - before_uv[1:]
-    return np.abs(waves_uv - waves_uv.clip(np.minimum(lift_uv, 0), np.maximum(lift_uv, 0))).max(axis=0)
+    is_largest = sliding_window_view(np.pad(change_uv, half), 2 * half + 1).argmax(axis=1) == half
+    after = half + np.flatnonzero(is_largest)
+    after = after[(after >= _NEAR.stop) & (after <= len(level_uv) - _NEAR.stop)]
+    median_uv = running_quantile(level_uv, half - 1, 0.5)  # centred on `_NEAR`
+    return after[np.abs(median_uv[after + half] - median_uv[after - 1 - half]) >= _SMALLEST_STEP_UV]

@@ -1,26 +1,52 @@
-"""The reference level of a lead: what its ST level would be without episodes.
+"""The reference level of a lead: the ST level that it has at rest.
 
-It is found on the medians of whole minutes, in two steps. The resting level is the commonest level of the
-hours around. The reference then follows the drift of those minutes that lie near the resting level. Minutes
-with a raised heart rate count little in both steps, since that is when the ST segment moves.
+It is found in three steps, on cells of two minutes:
+
+1. `_lasting_level` follows the level that the lead keeps returning to. It drifts slowly, passes over
+   episodes, and jumps only at an axis shift or where the level has changed for long.
+2. A jump that no axis shift explains leaves two levels that cannot both be rest. `_evidence` chooses.
+3. From there, `_follow_rest` walks to both ends of the record. It follows drift and axis shifts, and holds
+   still while the level is away, however long that is.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
-from ecgflow.features.medians import window_medians
-from ecgflow.model.arrays import Doubles, Mask
+from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.running import running_mean, running_quantile, sums_between
+from ecgflow.model.arrays import Doubles, Indices, Mask
+from ecgflow.trends.posture import Steps
+from ecgflow.trends.windows import WINDOW_S
 
-_WINDOWS_A_MINUTE = 6
-_MINUTES_A_STEP = 3  # the resting level is found this often
-_STEPS_AT_ONCE = 480  # a day's, so that a long record needs no more memory for them
-_BIN_UV, _FURTHEST_UV = 10.0, 2000.0
-_TIME_CONSTANTS = 5  # minutes further away than this many time constants do not count
-_LEAN_REACH = 0.6  # of `at_rest_uv`; leaning further would favour the outliers on the other side
-_NOISY_UV = 30.0  # a minute whose levels are this uncertain counts half
-_LARGE_UV = 150.0  # a larger departure from rest says no more about the usual direction
+FIRST_WINDOWS = 3
+"""They make the first 30 s."""
+
+_MINUTE = round(60 / WINDOW_S)  # windows
+_CELL = 2 * _MINUTE
+_BIN_UV = 3.0  # The level drifts by at most one bin a cell, which is 90 µV an hour.
+_FURTHEST_UV = 1500.0  # from the median; it bounds the number of bins
+_NOISY_UV = 30.0  # A window whose level is this uncertain counts half.
+_SLOW_SHARE, _SLOW_REACH = 0.3, 120  # The slow rate is this quantile of the minutes this near.
+_SMOOTHING = 3 * _CELL  # on each side, so that the reference shows no steps of one bin
+
+# A cost is in minutes: a move is made if it brings that much more time at rest near the level.
+_JUMP_MIN, _JUMP_SHARE = 30.0, 0.25  # In a short record, a jump costs at most this share of its time.
+_MIN_PER_LOG_ODDS = 10.0  # A step costs less the likelier it is an axis shift.
+_LEAST_MIN = 0.01
+_STEP_RANGE = (0.7, 1.3)  # The lasting level may move by these shares of a step, which often overshoots.
+_UNSEEN_LOG_ODDS = -1.0  # of a jump at which no sudden step was found
+_LARGE_UV, _UV_PER_LOG_ODDS = 120.0, 50.0
+_UNDONE_SHARE = 0.4  # A jump undoes the one before if it leaves less than this share of it.
+
+# The evidence for rest, as log odds. Each e-fold of the time spent at a level counts 1.
+_CAME_FIRST, _FIRST_MIN = 7.5, 3.0  # The first level counts fully once it has lasted some times this long.
+_FROM_ZERO_UV, _FASTER_BPM = 45.0, 8.0  # Each of these takes 1 off.
+_RETURNED_TO = 2.0
+
+# The level is back at rest within this distance, which grows with the drift that may have gone unseen.
+_BACK_UV, _UNSEEN_UV_PER_CELL, _BACK_AT_MOST_UV = 25.0, 1.3, 80.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,101 +54,248 @@ class ReferenceModel:
     """The tuned numbers. `python -m benchmarks.fit reference` chooses among them, and cross-validates.
 
     Attributes:
-        resting_min: The time constant with which a minute's say in the resting level fades.
         same_level_uv: Levels about this close count as one.
-        away_from_zero_uv: A level this far from zero counts half, since ischemia mostly moves it away.
-        rate_bpm: A minute counts e times less for each such rise above the heart rate of the hours around.
+        drift_min_per_uv: What drift costs. The higher, the less a long, shallow episode is followed.
+        rate_bpm: A window counts e times less for each such rise above the slow rates of the hours around.
         recovery_bpm_per_min: The ST level recovers more slowly than the rate: as if that fell at this pace.
-        drift_min: The time constant with which the reference follows drift.
-        at_rest_uv: Minutes about this close to the reference teach it.
-        lean: How much less a minute counts on the side to which the lead's episodes usually go. Without
-            it, small episodes and the feet of large ones would drag the reference after them.
-        least_share: Where less than this share of the minutes teach the reference, it keeps to the resting
-            level.
+        restless_uv: A window counts half where the level spans this much in ten minutes.
+        away_from_zero_uv: A level this far from zero counts half, since ischemia mostly moves it away.
     """
 
-    resting_min: float = 150.0
-    same_level_uv: float = 20.0
+    same_level_uv: float = 15.0
+    drift_min_per_uv: float = 0.1
+    rate_bpm: float = 10.0
+    recovery_bpm_per_min: float = 4.0
+    restless_uv: float = 60.0
     away_from_zero_uv: float = 400.0
-    rate_bpm: float = 6.0
-    recovery_bpm_per_min: float = 3.0
-    drift_min: float = 10.0
-    at_rest_uv: float = 35.0
-    lean: float = 2.5
-    least_share: float = 0.01
 
 
 REFERENCE = ReferenceModel()
 
 
-def tracking_level(
-    level_uv: Doubles, uncertainty_uv: Doubles, hr_bpm: Doubles, model: ReferenceModel = REFERENCE
+def resting_level(
+    level_uv: Doubles,
+    uncertainty_uv: Doubles,
+    hr_bpm: Doubles,
+    steps: Steps,
+    named: Mask,
+    model: ReferenceModel = REFERENCE,
+) -> tuple[Doubles, Doubles]:
+    """Find one lead's reference level.
+
+    Args:
+        level_uv, uncertainty_uv, hr_bpm: A value for each window. Some level must be known.
+        steps: Where the level steps, and the odds that each is an axis shift.
+        named: The windows that the user has named as rest, if any.
+        model: The tuned numbers.
+
+    Returns:
+        For each window, the reference, and the step that an axis shift gives it there.
+    """
+    known = np.isfinite(level_uv)
+    named = named & known
+    edges = np.union1d(np.append(np.arange(0, len(known), _CELL), len(known)), steps.window)
+    step_uv, log_odds = np.zeros(len(edges) - 1), np.full(len(edges) - 1, -np.inf)
+    step_uv[edges.searchsorted(steps.window)] = steps.size_uv
+    log_odds[edges.searchsorted(steps.window)] = steps.log_odds
+
+    minutes = np.where(known, _restfulness(level_uv, uncertainty_uv, hr_bpm, model) / _MINUTE, 0)
+    jump_min = min(_JUMP_MIN, _JUMP_SHARE * minutes.sum())
+    # The first level counts more than a jump costs, so that it is heard however long the record is.
+    first = named if named.any() else known & (known.cumsum() <= FIRST_WINDOWS)
+    heard = minutes + first * (3 if named.any() else 1.5) * jump_min / first.sum()
+    step_min = np.clip(-_MIN_PER_LOG_ODDS * log_odds, _LEAST_MIN, jump_min)
+    lasting_uv = _lasting_level(level_uv, heard, edges, step_uv, step_min, jump_min, model)
+
+    jumps = np.abs(np.diff(lasting_uv, prepend=lasting_uv[0])) > 1.5 * _BIN_UV
+    shifts = _axis_shifts(lasting_uv, jumps, log_odds)
+    totals = np.stack([minutes, minutes * np.nan_to_num(hr_bpm)])
+    cells = _Cells(lasting_uv, jumps, shifts, *sums_between(totals, edges[:-1], edges[1:]))
+    if named.any():
+        rest = _rest_through(cells, int(edges.searchsorted(np.median(np.flatnonzero(named)), "right")) - 1)
+    else:
+        rest = max(_candidates(cells), key=lambda each: _evidence(cells, each))
+    shifted_uv = rest.shift_uv.cumsum()
+    drift_uv = np.repeat(rest.level_uv - shifted_uv, np.diff(edges))
+    shifted_uv = np.repeat(shifted_uv, np.diff(edges))
+    return running_mean(drift_uv, _SMOOTHING) + shifted_uv, np.diff(shifted_uv, prepend=0)
+
+
+def _restfulness(
+    level_uv: Doubles, uncertainty_uv: Doubles, hr_bpm: Doubles, model: ReferenceModel
 ) -> Doubles:
-    """The reference in each 10 s window, from one lead's ST level, its standard error and the heart rate."""
-    n = len(level_uv)
-    firsts = np.append(np.arange(0, n, _WINDOWS_A_MINUTE), n)
-    series = np.stack([level_uv, uncertainty_uv, hr_bpm])
-    minute_uv, error_uv, minute_bpm = window_medians(series, np.isfinite(level_uv), firsts)
-    known = np.isfinite(minute_uv)
-    if known.sum() <= 1:
-        return np.full(n, minute_uv[known][0] if known.any() else np.nan)
-    minute_uv = np.where(known, minute_uv, minute_uv[known][0])
-    weights = known * _calm(minute_bpm, model) / (1 + (np.nan_to_num(error_uv) / _NOISY_UV) ** 4)
-    resting_uv = _resting_level(minute_uv, weights, model)
-    # On a slope the commonest level moves in jumps, which the drift is too smooth to take out again.
-    resting_uv = np.divide(*_nearby(np.stack([resting_uv, np.ones(len(known))]), model.drift_min))
-    reference_uv = resting_uv + _drift_uv(minute_uv - resting_uv, known, weights, model)
-    return np.interp(np.arange(n) + 0.5, (firsts[:-1] + firsts[1:]) / 2, reference_uv)
+    """A weight for each window, up to 1: where the heart is slow, and the level sure and steady."""
+    fall_bpm = model.recovery_bpm_per_min / _MINUTE * np.arange(len(hr_bpm))
+    hr_bpm = running_quantile(np.where(np.isnan(level_uv), np.nan, hr_bpm), _MINUTE // 2, 0.5)
+    felt_bpm = np.maximum.accumulate(np.nan_to_num(hr_bpm) + fall_bpm) - fall_bpm
+    minute_bpm = np.where(np.isnan(hr_bpm), np.nan, felt_bpm)[::_MINUTE]
+    slow_bpm = running_quantile(minute_bpm, _SLOW_REACH, _SLOW_SHARE).repeat(_MINUTE)[: len(hr_bpm)]
+    calm = np.exp(-np.fmax(felt_bpm - slow_bpm, 0) / model.rate_bpm)
+    steady_uv = running_quantile(level_uv, 1, 0.5)
+    span_uv = running_quantile(steady_uv, 5 * _MINUTE, 0.9) - running_quantile(steady_uv, 5 * _MINUTE, 0.1)
+    sure = 1 / (1 + (np.nan_to_num(uncertainty_uv) / _NOISY_UV) ** 4)
+    return calm * sure / (1 + (span_uv / model.restless_uv) ** 2)
 
 
-def _nearby(values: Doubles, time_constant: float) -> Doubles:
-    """Replace each row by its weighted mean, with weights that fade exponentially to both sides."""
-    reach = min(round(_TIME_CONSTANTS * time_constant), values.shape[-1] - 1)
-    taps = np.exp(-np.abs(np.arange(-reach, reach + 1)) / time_constant)
-    for row in np.flatnonzero(values.any(axis=1)):
-        values[row] = np.convolve(values[row], taps / taps.sum())[reach : reach + values.shape[1]]
-    return values
+def _lasting_level(
+    level_uv: Doubles,
+    minutes: Doubles,
+    edges: Indices,
+    step_uv: Doubles,
+    step_min: Doubles,
+    jump_min: float,
+    model: ReferenceModel,
+) -> Doubles:
+    """The level of each cell, on the course that lies near the most `minutes`, less what its moves cost."""
+    middle_uv = np.nanmedian(level_uv)
+    place = np.nan_to_num(level_uv - middle_uv).clip(-_FURTHEST_UV, _FURTHEST_UV) / _BIN_UV
+    place = np.rint(place).astype(np.int64)
+    bins_uv = middle_uv + _BIN_UV * np.arange(place.min(), place.max() + 1)
+    near = np.exp(-0.5 * (_BIN_UV * np.arange(len(bins_uv)) / model.same_level_uv) ** 2)
+    path = np.empty(len(step_uv), np.int64)
+    steps = np.rint(np.sort(step_uv[:, None] * _STEP_RANGE) / _BIN_UV).astype(np.int64)
+    _best_path(
+        path,
+        place - place.min(),
+        minutes / (1 + np.abs(np.nan_to_num(level_uv)) / model.away_from_zero_uv),
+        edges,
+        near,
+        steps,
+        step_min,
+        float(jump_min),
+        model.drift_min_per_uv * _BIN_UV,
+        np.zeros((2, len(near))),
+        np.empty((len(path), len(near)), np.int16),
+    )
+    return bins_uv[path]
 
 
-def _calm(hr_bpm: Doubles, model: ReferenceModel) -> Doubles:
-    """A weight for each minute: 1 up to the mean rate of the hours around, and less above it."""
-    known, fall_bpm = np.isfinite(hr_bpm), model.recovery_bpm_per_min * np.arange(len(hr_bpm))
-    hr_bpm = np.maximum.accumulate(np.nan_to_num(hr_bpm) + fall_bpm) - fall_bpm
-    total_bpm, count = _nearby(np.stack([hr_bpm * known, known]), model.resting_min)
-    return np.exp(-np.maximum(hr_bpm - total_bpm / (count + 1e-12), 0) * known / model.rate_bpm)
+@bare_kernel
+def _best_path(
+    path: Indices,
+    place: Indices,
+    minutes: Doubles,
+    edges: Indices,
+    near: Doubles,
+    steps: Indices,
+    step_min: Doubles,
+    jump_min: float,
+    drift_min: float,
+    scores: Doubles,
+    came: NDArray[np.int16],
+) -> None:
+    """Viterbi's algorithm. It fills `path` with each cell's bin; `scores` and `came` are room to work in."""
+    n_bins, best = len(near), 0
+    for cell in range(len(path)):
+        old, new, best_before = cell % 2, 1 - cell % 2, best
+        for at in range(n_bins):
+            score, source = scores[old, at], at
+            for beside in range(max(at - 1, 0), min(at + 2, n_bins)):
+                if scores[old, beside] - drift_min > score:
+                    score, source = scores[old, beside] - drift_min, beside
+            for beyond in range(max(at - steps[cell, 1], 0), min(at - steps[cell, 0] + 1, n_bins)):
+                if scores[old, beyond] - step_min[cell] > score:
+                    score, source = scores[old, beyond] - step_min[cell], beyond
+            if scores[old, best_before] - jump_min > score:
+                score, source = scores[old, best_before] - jump_min, best_before
+            for window in range(edges[cell], edges[cell + 1]):
+                score += minutes[window] * near[abs(at - place[window])]
+            scores[new, at], came[cell, at] = score, source
+            if at == 0 or score > scores[new, best]:
+                best = at
+    for cell in range(len(path) - 1, -1, -1):
+        path[cell], best = best, np.int64(came[cell, best])
 
 
-def _resting_level(level_uv: Doubles, weights: Doubles, model: ReferenceModel) -> Doubles:
-    """For each minute, the peak of a smoothed histogram of the minutes around."""
-    middle_uv = np.median(level_uv[weights > 0])
-    place = np.rint((level_uv - middle_uv).clip(-_FURTHEST_UV, _FURTHEST_UV) / _BIN_UV).astype(np.int64)
-    bins_uv = middle_uv + _BIN_UV * np.arange(place.min() - 1, place.max() + 2)
-    step = np.arange(len(level_uv)) // _MINUTES_A_STEP
-    counts = np.zeros((len(bins_uv), step[-1] + 1))
-    np.add.at(counts, (place - place.min() + 1, step), weights)
-    near = np.exp(-0.5 * ((bins_uv[:, None] - bins_uv) / model.same_level_uv) ** 2)
-    counts = _nearby(counts, model.resting_min / _MINUTES_A_STEP)
-    preferred = near / (1 + np.abs(bins_uv[:, None]) / model.away_from_zero_uv)
-    total, total_uv = np.empty((2, counts.shape[1]))
-    for first in range(0, counts.shape[1], _STEPS_AT_ONCE):
-        steps = slice(first, first + _STEPS_AT_ONCE)
-        under_peak = near[:, (preferred @ counts[:, steps]).argmax(axis=0)] * counts[:, steps]
-        total[steps], total_uv[steps] = under_peak.sum(axis=0), bins_uv @ under_peak
-    seen = total > 0
-    return np.asarray(np.interp(step, np.flatnonzero(seen), total_uv[seen] / total[seen]))
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """For each cell: the lasting level, whether it jumps into the cell, and whether by an axis shift.
+
+    `minutes` is its time, as far as that looks restful, and `beats` that times the heart rate.
+    """
+
+    level_uv: Doubles
+    jumps: Mask
+    shifts: Mask
+    minutes: Doubles
+    beats: Doubles
 
 
-def _drift_uv(from_rest_uv: Doubles, known: Mask, weights: Doubles, model: ReferenceModel) -> Doubles:
-    """How far the reference lies from the resting level: a robust mean of the minutes around."""
-    cubes = from_rest_uv[known].clip(-_LARGE_UV, _LARGE_UV) ** 3
-    direction = np.clip(2 * cubes.mean() / (np.abs(cubes).mean() + _BIN_UV**3), -1, 1)
-    drift_uv = np.zeros(len(from_rest_uv))
-    for _ in range(2):
-        away = (from_rest_uv - drift_uv) / model.at_rest_uv
-        at_rest = np.exp(-0.5 * away**2 - model.lean * direction * away.clip(-_LEAN_REACH, _LEAN_REACH))
-        # The minutes beside an episode are its feet.
-        clear = np.pad(np.where(known, np.exp(-0.5 * (away / 2) ** 4), 1), 2, constant_values=1)
-        say = weights * at_rest * sliding_window_view(clear, 5).min(axis=1)
-        total_uv, share = _nearby(np.stack([say * from_rest_uv, say]), model.drift_min)
-        drift_uv = total_uv / (share + model.least_share)
-    return drift_uv
+@dataclass(frozen=True, eq=False)
+class _Rest:
+    """For each cell: the reference, whether its level speaks for that, and its step by an axis shift."""
+
+    level_uv: Doubles
+    is_rest: Mask
+    shift_uv: Doubles
+
+
+def _axis_shifts(level_uv: Doubles, jumps: Mask, log_odds: Doubles) -> Mask:
+    """Which jumps are axis shifts. Two that undo each other have one cause, and are judged together."""
+    at = np.flatnonzero(jumps)
+    odds, steps_uv = (
+        np.where(np.isfinite(log_odds[at]), log_odds[at], _UNSEEN_LOG_ODDS),
+        level_uv[at] - level_uv[at - 1],
+    )
+    k, is_single = 0, np.ones(len(at), bool)
+    while k + 1 < len(at):
+        is_pair = abs(steps_uv[k] + steps_uv[k + 1]) < _UNDONE_SHARE * np.abs(steps_uv[k : k + 2]).max()
+        if is_pair:
+            odds[k : k + 2], is_single[k : k + 2] = odds[k : k + 2].mean(), False
+        k += 1 + is_pair
+    # A large step that is never undone would hide an infarction for good, so it needs more evidence.
+    odds -= is_single * np.maximum(np.abs(steps_uv) - _LARGE_UV, 0) / _UV_PER_LOG_ODDS
+    return np.isin(np.arange(len(jumps)), at[odds > 0])
+
+
+def _candidates(cells: _Cells) -> list[_Rest]:
+    """The different references that follow from taking one or another stretch for rest."""
+    found, is_tried = [], cells.minutes == 0
+    while not is_tried.all():
+        found.append(_rest_through(cells, int(is_tried.argmin())))
+        is_tried |= found[-1].is_rest
+    return found
+
+
+def _rest_through(cells: _Cells, start: int) -> _Rest:
+    later = _follow_rest(cells.level_uv[start:], cells.jumps[start + 1 :], cells.shifts[start + 1 :])
+    earlier = _follow_rest(cells.level_uv[start::-1], cells.jumps[start:0:-1], cells.shifts[start:0:-1])
+    return _Rest(
+        np.append(earlier.level_uv[:0:-1], later.level_uv),
+        np.append(earlier.is_rest[:0:-1], later.is_rest),
+        np.concatenate([[0], -earlier.shift_uv[:0:-1], later.shift_uv[1:]]),
+    )
+
+
+def _follow_rest(level_uv: Doubles, jumps: Mask, shifts: Mask) -> _Rest:
+    """Walk from a first cell that is at rest. `jumps` and `shifts` lie between the cells."""
+    levels_uv = level_uv.tolist()
+    rest_uv = landed_uv = levels_uv[0]
+    cells_away, is_linked, walked = 0, True, [(rest_uv, True, 0.0)]
+    for before_uv, now_uv, jumped, shifted in zip(levels_uv, levels_uv[1:], jumps, shifts, strict=False):
+        allowed_uv = min(_BACK_UV + _UNSEEN_UV_PER_CELL * cells_away, _BACK_AT_MOST_UV)
+        comes_back = cells_away and abs(now_uv - rest_uv) < abs(before_uv - rest_uv)
+        shift_uv = now_uv - before_uv if shifted and not comes_back else 0.0
+        rest_uv += shift_uv
+        if jumped or cells_away:
+            landed_uv = now_uv if jumped else landed_uv
+            cells_away = cells_away + 1 if abs(now_uv - rest_uv) > allowed_uv else 0
+            # A level that has drifted all the way back may have met the reference by chance.
+            is_linked &= cells_away > 0 or abs(now_uv - landed_uv) < _BACK_AT_MOST_UV
+        rest_uv = rest_uv if cells_away else now_uv
+        walked.append((rest_uv, is_linked and not cells_away, shift_uv))
+    return _Rest(*map(np.array, zip(*walked, strict=True)))
+
+
+def _evidence(cells: _Cells, rest: _Rest) -> float:
+    """For a level that came first, lasts, lies near zero, has a slow heart, and that the lead returns to."""
+    measured = cells.minutes > 0
+    is_rest, minutes = rest.is_rest[measured], (cells.minutes * rest.is_rest)[measured]
+    first_min = minutes[np.logical_and.accumulate(is_rest)].sum()
+    return float(
+        _CAME_FIRST * -np.expm1(-first_min / _FIRST_MIN)
+        + np.log(minutes.sum())
+        - abs(rest.level_uv[measured][0]) / _FROM_ZERO_UV
+        - cells.beats[rest.is_rest].sum() / minutes.sum() / _FASTER_BPM
+        + _RETURNED_TO * (np.diff(is_rest, prepend=False).sum() > 2)
+    )

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _MAIN_BOUNDARIES = {"qrs_onset": "QRS onset", "j_point": "J point", "t_end": "T end"}
 _AGREEMENT = ("found", "detections that match", "Se %", "+P %", "duration Se %", "duration +P %")
-_REPORTED_KINDS = ("transient", "rate_related", "axis_shift", "none")
+_REPORTED_KINDS = ("transient", "rate_related", "sustained", "axis_shift", "none")
 _LABELLED_KINDS = {
     "transient": "ischemic",
     "rate_related": "rate-related",

@@ -6,20 +6,22 @@ import numpy as np
 import pytest
 
 from benchmarks.accuracy.episodes import Change, burden_s, found_and_false, with_bursts, with_change
-from benchmarks.fit.reference import counts_of
+from benchmarks.fit.days import day_of
+from benchmarks.fit.reference import score_of
 from benchmarks.recordings import STEADY_EDB, read
-from ecgflow.trends.reference import REFERENCE
+from ecgflow.evaluation.episodes import EpisodeScore
 
 
 def test_real_days(data):
     """Three with many episodes, and two whose measuring points are hard to keep steady."""
     names = [f"ltstdb-50hz/s{number}" for number in (20091, 20291, 20591, 20111, 20491)]
-    large_found, large, found, labelled, right, detected, _ = sum(
-        counts_of(name, [REFERENCE])[0] for name in names
-    )
-    assert large_found >= large - 2
-    assert found / labelled > 0.75
-    assert right / detected > 0.87
+    scores, sure = zip(*(score_of(day_of(name)) for name in names), strict=True)
+    total = sum(scores, EpisodeScore())
+    assert total.n_large_found >= total.n_large - 2
+    assert total.over_threshold_sensitivity > 0.75
+    assert total.n_matching / total.n_detected > 0.87
+    assert abs(total.peak_bias_uv) < 15
+    assert np.mean(np.concatenate(sure)) > 0.95
 
 
 @pytest.mark.parametrize("r_lift", [0.0, 1.0])

@@ -4,13 +4,13 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+from ecgflow.model.episode import Episode
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.episode_features import episode_rows
 from ecgflow.record.events import group_events
 from ecgflow.tables.averaged_beats import WAVEFORM_MS
 from ecgflow.tables.columns import rows_table
 from ecgflow.tables.schemas import AVERAGED_BEATS, EPISODES, RHYTHMS, TREND
-from ecgflow.trends.episodes import FoundEpisode
 
 TIME_S = np.arange(5.0, 3600, 10)
 KEYS = {"record_id": "r", "lead": 4, "lead_name": "V5"}
@@ -20,7 +20,7 @@ SWELL_UV = np.interp(TIME_S, [2005, 2305, 2605], [0, -300, 0])
 
 def episode(onset_s=2055, peak_s=2305, end_s=2555, size_uv=-300, kind="transient"):
     direction = "depression" if size_uv < 0 else "elevation"
-    return FoundEpisode(0, direction, kind, onset_s, peak_s, end_s, size_uv, 0, 70, 70)
+    return Episode(0, direction, kind, onset_s, peak_s, end_s, size_uv)
 
 
 def described(episodes=None, rhythms=(), beat_at=None, moved_ms=lambda time_s: 0, **series):
@@ -47,10 +47,23 @@ def test_rise_and_t_change():
     assert (row["lead"], row["rise_s"], row["t_change_uv"]) == pytest.approx((4, 220, -350))
 
 
+def test_levels_area_and_rates():
+    row = described(st_reference_uv=40, hr_bpm=70 - SWELL_UV / 5)
+    names = ("reference_uv", "peak_level_uv", "area_uv_s", "hr_onset_bpm", "hr_peak_bpm")
+    assert [row[name] for name in names] == pytest.approx([40, -260, -88_000, 80, 130])
+
+
 def test_during_an_axis_shift_the_posture_is_the_reference():
     turned = TIME_S > 1500
-    row = described(st_deviation_uv=SWELL_UV + 150 * turned, t_amplitude_uv=200 * turned)
-    assert (row["rise_s"], row["t_change_uv"]) == pytest.approx((220, 0))
+    found = [episode(), episode(1500, 3005, 3600, 150, "axis_shift")]
+    shift, row = described(found, st_reference_uv=20 + 150 * turned, t_amplitude_uv=200 * turned)
+    assert (row["rise_s"], row["t_change_uv"], row["reference_uv"]) == pytest.approx((220, 0, 170))
+    assert (shift["t_change_uv"], shift["reference_uv"], shift["peak_level_uv"]) == (200, 20, 170)
+
+
+@pytest.mark.parametrize(("rest_uv", "meets"), [(-80, True), (100, True), (200, False)])
+def test_from_a_raised_rest_the_1x1x1_rule_counts_from_the_isoelectric_line(rest_uv, meets):
+    assert described(st_reference_uv=rest_uv)["meets_1x1x1"] == meets
 
 
 def test_beats_of_another_conduction_and_windows_without_a_level_are_no_reference():
@@ -110,7 +123,7 @@ def test_a_depression_that_outlasts_the_rate_has_positive_hysteresis():
 def test_what_cannot_be_known_is_null():
     row = described(hr_bpm=np.where(TIME_S < 1500, np.nan, 70 - SWELL_UV / 40), st_slope_uv_per_s=np.nan)
     unknown = {name for name, value in row.items() if value is None}
-    assert unknown == set(EPISODES.names[EPISODES.names.index("event_id") :]) - {"rise_s"}
+    assert unknown == set(EPISODES.names[EPISODES.names.index("event_id") :]) - {"rise_s", "doubts"}
 
 
 def test_the_rhythm_is_that_at_the_peak():

@@ -103,8 +103,29 @@ def test_a_burden_is_not_0_where_a_lead_was_not_measured():
     assert row["warnings"] == ["the ST level of lead 1 (ECG1) was never measured, so episodes may be missing"]
 
 
-def test_a_gap_in_every_lead_leaves_the_burden_known():
+@pytest.mark.parametrize(("measured_s", "none"), [(60, None), (140, 0)])
+def test_nothing_reads_as_free_of_ischemia_without_a_level_for_half_of_the_record(measured_s, none):
     record = heart_at_rest(200)
-    record.signal_uv[:, 60 * 250 :] = np.nan
+    record.signal_uv[:, measured_s * 250 :] = np.nan
     (row,) = ecgflow.analyse(record.signal_uv, 250).records.to_pylist()
-    assert (row["st_burden_s"], row["warnings"]) == (0, [])
+    figures = ("n_episodes", "n_events", "st_burden_s", "st_burden_s_per_day")
+    assert [row[name] for name in figures] == [none] * 4
+    assert any("30% of the time" in warning for warning in row["warnings"]) == (none is None)
+
+
+def test_the_mirror_image_of_an_elevation_does_not_meet_the_1x1x1_rule():
+    record = heart_at_rest(
+        600, n_leads=1, events=(StEvent(onset_s=200, duration_s=200, size_uv=-250, ramp_s=40),)
+    )
+    for gain, meets in (-0.6, True), (-1.5, False):
+        episodes = ecgflow.analyse(record.signal_uv * [[1], [gain]], 250).episodes.to_pylist()
+        assert [(row["direction"], row["meets_1x1x1"]) for row in episodes] == [
+            ("depression", meets),
+            ("elevation", False),
+        ]
+
+
+def test_a_named_rest_without_a_level_is_reported():
+    config = ecgflow.Config(episodes=ecgflow.EpisodeRules(rest_from_s=900, rest_to_s=960))
+    (row,) = ecgflow.analyse(heart_at_rest(60).signal_uv, 250, config=config).records.to_pylist()
+    assert "unknown from 900 to 960 s" in row["warnings"][0]

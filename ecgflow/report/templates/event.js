@@ -19,7 +19,7 @@ function drawCardBeats(parent, card, series) {
 
 // The rate and all leads' deviations around a card, one over another, so that their timing can be compared.
 function drawCourse(parent, card) {
-  const { window_s, hr_bpm, deviation } = data.trend, [onset, end] = card.limits, margin = Math.max((end - onset) / 2, 180);
+  const { window_s, hr_bpm, level, deviation } = data.trend, [onset, end] = card.limits, margin = Math.max((end - onset) / 2, 180);
   const from = Math.max(onset - margin, 0), to = Math.min(end + margin, data.duration_s);
   const first = Math.floor(from / window_s), part = (values) => values.subarray(first, Math.ceil(to / window_s));
   const plot = add(parent, "div", { class: "plot" }), width = plot.clientWidth || 600, left = 44, right = width - 44;
@@ -40,9 +40,11 @@ function drawCourse(parent, card) {
     return { y, line };
   }
   const entries = (arrays) => arrays.flatMap((values) => [...values].filter(Number.isFinite).map((value) => ({ low: value, high: value })));
-  const rates = part(hr_bpm[0]), levels = deviation.map(part);
+  // The reference follows an axis shift, so that shows in the level alone.
+  const [title, series] = card.shade === "axis_shift" ? ["ST level", level] : ["ST deviation", deviation];
+  const rates = part(hr_bpm[0]), levels = series.map(part);
   graph(18, 54, "Heart rate", "bpm", extent(entries([rates]), 60, 90), String).line(rates, "rates");
-  const { y, line } = graph(96, 148, "ST deviation", "µV", extent(entries(levels), -110, 110), signed);
+  const { y, line } = graph(96, 148, title, "µV", extent(entries(levels), -110, 110), signed);
   const named = [];
   levels.forEach((values, lead) => {
     const shade = card.episodes.find(([of]) => of === lead)?.[1];
