@@ -89,7 +89,7 @@ def _scene(steady: StTrend, is_shift: bool, rng: np.random.Generator) -> tuple[S
     series = {each.name: getattr(steady, each.name) for each in fields(steady) if each.name.endswith("_uv")}
     series = {name: values[leads][:, order] for name, values in series.items()}
     ramp_s, hold_s = (
-        (rng.uniform(4, 30), between(60, 4000)) if is_shift else (between(12, 120), between(60, 2000))
+        (rng.uniform(4, 30), between(45, 4000)) if is_shift else (between(12, 120), between(60, 2000))
     )
     corners_s = _ONSET_S + rng.uniform(0, WINDOW_S) + np.cumsum([0, ramp_s, hold_s, ramp_s])
     course = (

@@ -16,7 +16,7 @@ CHOICES = {
     "same_level_uv": (15.0, 25.0),
     "drift_min_per_uv": (0.05, 0.1, 0.2),
     "rate_bpm": (6.0, 10.0, 20.0),
-    "restless_uv": (60.0, 120.0),
+    "restless_uv": (40.0, 80.0),
     "away_from_zero_uv": (200.0, 400.0),
 }
 _PROTOCOL_A_UV = 75.0

@@ -21,10 +21,10 @@ if TYPE_CHECKING:
 
 # Noise may take a window under the threshold by its uncertainty, or twice that in a lasting excursion.
 _DIP_UV = 25.0  # at most
+_LASTING_S = 150.0
 # In electrode motion errors last for a minute and do not average out. So the threshold rises by a multiple of
-# the noise beyond this much: more in a brief excursion than in one that outlasts such an error.
-_BRIEF_UV, _BRIEF_MULTIPLE = 12.0, 6.0
-_LASTING_S, _LASTING_UV, _LASTING_MULTIPLE = 150.0, 25.0, 3.0
+# the noise beyond this much, and by twice that in a brief excursion. It rises with the trend's jitter too.
+_MOTION_UV, _JITTER_UV, _MULTIPLE = 12.0, 30.0, 3.0
 _NOISE_REACH = 3  # windows
 _OTHER_CONDUCTION_S = 30.0  # an episode does not go on across this much of it
 
@@ -58,8 +58,8 @@ def excursions(
         rules: What counts.
     """
     known = np.flatnonzero(np.isfinite(deviation_uv))
-    brief_uv = _BRIEF_MULTIPLE * np.fmax(running_quantile(noise_uv, _NOISE_REACH, 0.75) - _BRIEF_UV, 0)
-    lasting_uv = _LASTING_MULTIPLE * np.fmax(uncertainty_uv - _LASTING_UV, 0)
+    motion_uv = _MULTIPLE * np.fmax(running_quantile(noise_uv, _NOISE_REACH, 0.75) - _MOTION_UV, 0)
+    jitter_uv = _MULTIPLE * np.fmax(uncertainty_uv - _JITTER_UV, 0)
     apart = (np.diff(known) - 1) * WINDOW_S > rules.longest_gap_s
     apart |= np.diff(other_conduction.cumsum()[known]) * WINDOW_S >= _OTHER_CONDUCTION_S
     for sign, stretch in itertools.product((1, -1), np.split(known, np.flatnonzero(apart) + 1)):
@@ -71,7 +71,7 @@ def excursions(
         end_s = _crossings_s(stretch, size_uv, stops - 1, 1, rules.border_uv).clip(max=duration_s)
         lasting = (stops - firsts) * WINDOW_S >= _LASTING_S
         is_brief = ~covered(firsts[lasting], stops[lasting], len(stretch))
-        margin_uv = np.maximum(lasting_uv[stretch], is_brief * brief_uv[stretch])
+        margin_uv = np.maximum(jitter_uv[stretch], (1 + is_brief) * motion_uv[stretch])
         cores = _cores(size_uv, margin_uv, np.fmin((2 - is_brief) * uncertainty_uv[stretch], _DIP_UV), rules)
         # A brief dip under the border ends nothing, whether or not what lies beyond it reaches the threshold.
         ends = np.flatnonzero(np.append(onset_s[1:] - end_s[:-1] >= rules.separation_s, True))

@@ -23,9 +23,9 @@ DOUBTFUL_LOG_ODDS = -2.0
 
 _SMALLEST_STEP_UV = 40.0  # A smaller step is followed as drift.
 _TURNING_UV = 30.0  # A level this uncertain is passed over, since turning makes noise.
-# Which measured windows are compared, counted outward from a step: next to it, near it, and minutes away.
-_NEXT, _NEAR, _FAR, _HELD = slice(0, 1), slice(1, 6), slice(6, 15), slice(30, 48)
-_AROUND = slice(_NEAR.start, _FAR.stop)
+# Which measured windows are compared, counted outward from a step: from the next to those minutes away.
+_NEXT, _NEAR, _AROUND, _HELD = slice(0, 1), slice(1, 6), slice(1, 15), slice(30, 48)
+_UNDONE_SHARE = 0.4  # A step undoes the one before if it leaves less than this share of it.
 _GAP = 3  # windows; across so many, it is not seen how fast a step came
 _LOW_VOLTAGE_UV = 200.0  # added to a QRS complex's height, so that noise on a small one is no large share
 
@@ -57,70 +57,74 @@ def find_steps(trend: StTrend, lead: int, windows: Mask, axis_change: float) -> 
     log_odds = sum(weight * signs[name] for name, weight in _fitted_weights().items())
     enough = signs["qrs_share"] >= np.log(axis_change)
     log_odds = np.where(enough, log_odds, np.minimum(log_odds, -1))
+    large = np.abs(size_uv) >= 2 * _SMALLEST_STEP_UV
+    log_odds[large] = judged_in_pairs(window[large], size_uv[large], log_odds[large])[0]
     return Steps(window, size_uv, log_odds)
+
+
+def judged_in_pairs(at: Indices, size_uv: Doubles, log_odds: Doubles) -> tuple[Doubles, Mask]:
+    """Two steps that undo each other have one cause: their mean log odds, and which steps stay single."""
+    log_odds, is_single = log_odds.copy(), np.ones(len(size_uv), bool)
+    for k in np.argsort(np.diff(at), kind="stable"):  # the nearest first
+        pair = slice(k, k + 2)
+        if is_single[pair].all() and abs(size_uv[pair].sum()) < _UNDONE_SHARE * np.abs(size_uv[pair]).max():
+            log_odds[pair], is_single[pair] = log_odds[pair].mean(), False
+    return log_odds, is_single
 
 
 def step_signs(trend: StTrend, lead: int, windows: Mask) -> tuple[Indices, Doubles, dict[str, Doubles]]:
     """The first window after each step of a lead, its size, and by name what tells of its cause."""
-    known = np.flatnonzero(
-        windows & np.isfinite(trend.level_uv[lead]) & ~(trend.uncertainty_uv[lead] > _TURNING_UV)
-    )
-    after = _first_after_steps(trend.level_uv[lead, known])
+    level_uv, noise_uv = trend.level_uv[lead], trend.uncertainty_uv[lead]
+    known = np.flatnonzero(windows & np.isfinite(level_uv) & ~(noise_uv > _TURNING_UV))
+    after = _first_after_steps(level_uv[known])
     outward = np.arange(_HELD.stop)
     sides = known.take(np.stack([after[:, None] - 1 - outward, after[:, None] + outward]), mode="clip")
 
-    def quantile(series: Doubles, part: slice, share: float = 0.5) -> Doubles:
-        """Shaped (before and after, rows of `series`, steps)."""
-        values = np.atleast_2d(series)[:, sides[..., part]]
-        whole = np.array([0]), np.array([values.shape[-1]])
-        return quantiles_between(values, *whole, share)[..., 0].swapaxes(0, 1)
-
-    def change(series: Doubles, part: slice) -> Doubles:
-        return np.nan_to_num(np.diff(quantile(series, part), axis=0)[0])
-
-    st_uv = change(trend.level_uv, _NEAR)
-    size_uv, largest_uv = st_uv[lead], np.abs(st_uv).max(axis=0)
-
     is_seen = sides[1, :, 0] - sides[0, :, 0] < _GAP
 
-    def at_once(series_uv: Doubles, step_uv: Doubles) -> Doubles:
+    def median(series: Doubles, part: slice) -> Doubles:
+        """Shaped (before and after, rows of `series`, steps)."""
+        return _medians(np.atleast_2d(series)[:, sides[..., part]]).swapaxes(0, 1)
+
+    def change(series: Doubles, part: slice = _NEAR) -> Doubles:
+        return np.nan_to_num(np.diff(median(series, part), axis=0)[0])
+
+    def at_once(series_uv: Doubles) -> Doubles:
         """The share of a step in all leads that comes from one window to the next."""
+        step_uv = change(series_uv)
         share = (change(series_uv, _NEXT) * step_uv).sum(axis=0) / ((step_uv**2).sum(axis=0) + 1)
         return is_seen * share.clip(0, 0.6)
 
-    def strays(part: slice) -> Doubles:
-        """How far the level has moved on, on the worse side, as a share of the step."""
-        moved_uv = quantile(trend.level_uv[lead], part) - quantile(trend.level_uv[lead], _NEAR)
-        return np.abs(moved_uv[:, 0] / size_uv).max(axis=0).clip(0, 1)
-
+    st_uv, waves_uv = change(trend.level_uv), np.vstack([trend.r_uv, trend.s_uv])
+    size_uv, largest_uv = st_uv[lead], np.abs(st_uv).max(axis=0)
+    # How far the level lies from that just before and just after the step: (those two, sides, steps, windows).
+    away = np.abs(level_uv[sides] - median(level_uv, _NEAR)[..., None]) / np.abs(size_uv)[:, None]
     # Ischemia lifts the R and S waves along with the ST segment, so only what goes beyond that counts.
-    waves_uv, lift_uv = np.vstack([trend.r_uv, trend.s_uv]), np.tile(change(trend.level_uv, _AROUND), (2, 1))
-    turned_uv = change(waves_uv, _AROUND)
+    turned_uv, lift_uv = change(waves_uv), np.tile(st_uv, (2, 1))
     beyond_uv = np.abs(turned_uv - turned_uv.clip(lift_uv.clip(max=0), lift_uv.clip(min=0)))
-    jitter_uv = (quantile(waves_uv, _AROUND, 0.85) - quantile(waves_uv, _AROUND, 0.15)).mean(axis=0)
-    height_uv = np.tile(quantile(trend.r_uv - trend.s_uv, _NEAR).mean(axis=0), (2, 1)) + _LOW_VOLTAGE_UV
-    uncertainty_uv = trend.uncertainty_uv[lead]
-    movement = running_quantile(uncertainty_uv, 2, 1)[known[after]] / quantile(uncertainty_uv, _AROUND).mean(
-        axis=(0, 1)
-    )
-    return (
-        known[after],
-        size_uv,
-        {
-            "constant": np.ones(len(after)),
-            "large_step": np.log(np.maximum(largest_uv / 220, 1)),
-            "qrs_share": np.log(np.nan_to_num(beyond_uv / height_uv).max(axis=0).clip(0.005, 0.5)),
-            "qrs_over_jitter": np.log(np.nan_to_num(beyond_uv / (jitter_uv + 1)).max(axis=0).clip(0.3, 2)),
-            "qrs_over_st": np.log((beyond_uv.max(axis=0) / largest_uv).clip(1, 8)),
-            "st_at_once": at_once(trend.level_uv, st_uv),
-            "qrs_at_once": at_once(waves_uv, turned_uv),
-            "in_a_gap": 1.0 - is_seen,
-            "st_moves_on": strays(_FAR),
-            "st_not_held": strays(_HELD),
-            "rate_change": np.abs(change(trend.hr_bpm, _FAR)[0]).clip(0, 40) / 10,
-            "movement": np.log(np.nan_to_num(movement, nan=1).clip(1, 6)),
-        },
-    )
+    jitter_uv = median(np.abs(np.diff(waves_uv, prepend=np.nan)), _AROUND).mean(axis=0)
+    height_uv = np.tile(median(trend.r_uv - trend.s_uv, _NEAR).mean(axis=0), (2, 1)) + _LOW_VOLTAGE_UV
+    noise = running_quantile(noise_uv, 2, 1)[known[after]] / median(noise_uv, _AROUND).mean(axis=(0, 1))
+    signs = {
+        "constant": np.ones(len(after)),
+        "large_step": np.log(np.maximum(largest_uv / 220, 1)),
+        "qrs_share": np.log(np.nan_to_num(beyond_uv / height_uv).max(axis=0).clip(0.005, 0.5)),
+        "qrs_over_jitter": np.log(np.nan_to_num(beyond_uv / (jitter_uv + 1)).max(axis=0).clip(0.7, 5)),
+        "qrs_over_st": np.log((beyond_uv.max(axis=0) / largest_uv).clip(1, 8)),
+        "st_at_once": at_once(trend.level_uv),
+        "qrs_at_once": at_once(waves_uv),
+        "in_a_gap": 1.0 - is_seen,
+        "at_a_third_level": _medians(away[..., _AROUND].min(axis=0)).max(axis=0).clip(0, 0.5),
+        "not_held": _medians(away[[0, 1], [0, 1]][..., _HELD]).max(axis=0).clip(0, 1),
+        "rate_change": np.abs(change(trend.hr_bpm, _AROUND)[0]).clip(0, 40) / 10,
+        "movement": np.log(np.nan_to_num(noise, nan=1).clip(1, 6)),
+    }
+    return known[after], size_uv, signs
+
+
+def _medians(values: Doubles) -> Doubles:
+    """Of the known values along the last axis."""
+    return quantiles_between(values, np.array([0]), np.array([values.shape[-1]]), 0.5)[..., 0]
 
 
 def _first_after_steps(level_uv: Doubles) -> Indices:

@@ -17,11 +17,8 @@ from numpy.typing import NDArray
 from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.dsp.running import running_mean, running_quantile, sums_between
 from ecgflow.model.arrays import Doubles, Indices, Mask
-from ecgflow.trends.posture import Steps
+from ecgflow.trends.posture import Steps, judged_in_pairs
 from ecgflow.trends.windows import WINDOW_S
-
-FIRST_WINDOWS = 3
-"""They make the first 30 s."""
 
 _MINUTE = round(60 / WINDOW_S)  # windows
 _CELL = 2 * _MINUTE
@@ -29,21 +26,21 @@ _BIN_UV = 3.0  # The level drifts by at most one bin a cell, which is 90 µV an 
 _FURTHEST_UV = 1500.0  # from the median; it bounds the number of bins
 _NOISY_UV = 30.0  # A window whose level is this uncertain counts half.
 _SLOW_SHARE, _SLOW_REACH = 0.3, 120  # The slow rate is this quantile of the minutes this near.
+_STEADY = 5 * _MINUTE  # on each side
 _SMOOTHING = 3 * _CELL  # on each side, so that the reference shows no steps of one bin
 
 # A cost is in minutes: a move is made if it brings that much more time at rest near the level.
-_JUMP_MIN, _JUMP_SHARE = 30.0, 0.25  # In a short record, a jump costs at most this share of its time.
+_JUMP_MIN, _JUMP_SHARE = 30.0, 0.5  # A jump costs at most this share of the minutes before it.
 _MIN_PER_LOG_ODDS = 10.0  # A step costs less the likelier it is an axis shift.
-_LEAST_MIN = 0.01
+_LEAST_MIN = 0.01  # No move is free, or the level would wander where nothing is measured.
 _STEP_RANGE = (0.7, 1.3)  # The lasting level may move by these shares of a step, which often overshoots.
 _UNSEEN_LOG_ODDS = -1.0  # of a jump at which no sudden step was found
-_LARGE_UV, _UV_PER_LOG_ODDS = 120.0, 50.0
-_UNDONE_SHARE = 0.4  # A jump undoes the one before if it leaves less than this share of it.
+_LARGE_UV, _UV_PER_LOG_ODDS = 120.0, 50.0  # see `_axis_shifts`
 
 # The evidence for rest, as log odds. Each e-fold of the time spent at a level counts 1.
-_CAME_FIRST, _FIRST_MIN = 7.5, 3.0  # The first level counts fully once it has lasted some times this long.
+_CAME_FIRST, _FIRST_MIN = 7.0, 3.0  # The first level counts fully once it has lasted some times this long.
+_FLAT_UV = 75.0  # It lasts while it keeps within this.
 _FROM_ZERO_UV, _FASTER_BPM = 45.0, 8.0  # Each of these takes 1 off.
-_RETURNED_TO = 2.0
 
 # The level is back at rest within this distance, which grows with the drift that may have gone unseen.
 _BACK_UV, _UNSEEN_UV_PER_CELL, _BACK_AT_MOST_UV = 25.0, 1.3, 80.0
@@ -66,7 +63,7 @@ class ReferenceModel:
     drift_min_per_uv: float = 0.1
     rate_bpm: float = 10.0
     recovery_bpm_per_min: float = 4.0
-    restless_uv: float = 60.0
+    restless_uv: float = 40.0
     away_from_zero_uv: float = 400.0
 
 
@@ -100,12 +97,12 @@ def resting_level(
     log_odds[edges.searchsorted(steps.window)] = steps.log_odds
 
     minutes = np.where(known, _restfulness(level_uv, uncertainty_uv, hr_bpm, model) / _MINUTE, 0)
-    jump_min = min(_JUMP_MIN, _JUMP_SHARE * minutes.sum())
-    # The first level counts more than a jump costs, so that it is heard however long the record is.
-    first = named if named.any() else known & (known.cumsum() <= FIRST_WINDOWS)
-    heard = minutes + first * (3 if named.any() else 1.5) * jump_min / first.sum()
+    weights = minutes / (1 + np.abs(np.nan_to_num(level_uv)) / model.away_from_zero_uv)
+    weights += named * 3 * _JUMP_MIN / max(named.sum(), 1)  # worth more than a jump there and back
+    # Early in a record a jump is cheap, so that the first level is kept however brief it is.
+    jump_min = (_JUMP_SHARE * np.append(0, weights.cumsum())[edges[:-1]]).clip(_LEAST_MIN, _JUMP_MIN)
     step_min = np.clip(-_MIN_PER_LOG_ODDS * log_odds, _LEAST_MIN, jump_min)
-    lasting_uv = _lasting_level(level_uv, heard, edges, step_uv, step_min, jump_min, model)
+    lasting_uv = _lasting_level(level_uv, weights, edges, step_uv, step_min, jump_min, model)
 
     jumps = np.abs(np.diff(lasting_uv, prepend=lasting_uv[0])) > 1.5 * _BIN_UV
     shifts = _axis_shifts(lasting_uv, jumps, log_odds)
@@ -114,7 +111,9 @@ def resting_level(
     if named.any():
         rest = _rest_through(cells, int(edges.searchsorted(np.median(np.flatnonzero(named)), "right")) - 1)
     else:
-        rest = max(_candidates(cells), key=lambda each: _evidence(cells, each))
+        first_uv = lasting_uv[np.argmax(cells.minutes > 0)]
+        flat = np.abs(running_quantile(level_uv[known], 2, 0.5) - first_uv) < _FLAT_UV
+        rest = _likeliest_rest(cells, np.logical_and.accumulate(flat).sum() / _MINUTE)
     shifted_uv = rest.shift_uv.cumsum()
     drift_uv = np.repeat(rest.level_uv - shifted_uv, np.diff(edges))
     shifted_uv = np.repeat(shifted_uv, np.diff(edges))
@@ -132,7 +131,9 @@ def _restfulness(
     slow_bpm = running_quantile(minute_bpm, _SLOW_REACH, _SLOW_SHARE).repeat(_MINUTE)[: len(hr_bpm)]
     calm = np.exp(-np.fmax(felt_bpm - slow_bpm, 0) / model.rate_bpm)
     steady_uv = running_quantile(level_uv, 1, 0.5)
-    span_uv = running_quantile(steady_uv, 5 * _MINUTE, 0.9) - running_quantile(steady_uv, 5 * _MINUTE, 0.1)
+    span_uv = running_quantile(steady_uv, _STEADY, 0.9) - running_quantile(steady_uv, _STEADY, 0.1)
+    # The minutes next to a step are steady if those on their other side are.
+    span_uv = running_quantile(span_uv, _STEADY, 0)
     sure = 1 / (1 + (np.nan_to_num(uncertainty_uv) / _NOISY_UV) ** 4)
     return calm * sure / (1 + (span_uv / model.restless_uv) ** 2)
 
@@ -143,7 +144,7 @@ def _lasting_level(
     edges: Indices,
     step_uv: Doubles,
     step_min: Doubles,
-    jump_min: float,
+    jump_min: Doubles,
     model: ReferenceModel,
 ) -> Doubles:
     """The level of each cell, on the course that lies near the most `minutes`, less what its moves cost."""
@@ -157,12 +158,12 @@ def _lasting_level(
     _best_path(
         path,
         place - place.min(),
-        minutes / (1 + np.abs(np.nan_to_num(level_uv)) / model.away_from_zero_uv),
+        minutes,
         edges,
         near,
         steps,
         step_min,
-        float(jump_min),
+        jump_min,
         model.drift_min_per_uv * _BIN_UV,
         np.zeros((2, len(near))),
         np.empty((len(path), len(near)), np.int16),
@@ -179,7 +180,7 @@ def _best_path(
     near: Doubles,
     steps: Indices,
     step_min: Doubles,
-    jump_min: float,
+    jump_min: Doubles,
     drift_min: float,
     scores: Doubles,
     came: NDArray[np.int16],
@@ -196,8 +197,8 @@ def _best_path(
             for beyond in range(max(at - steps[cell, 1], 0), min(at - steps[cell, 0] + 1, n_bins)):
                 if scores[old, beyond] - step_min[cell] > score:
                     score, source = scores[old, beyond] - step_min[cell], beyond
-            if scores[old, best_before] - jump_min > score:
-                score, source = scores[old, best_before] - jump_min, best_before
+            if scores[old, best_before] - jump_min[cell] > score:
+                score, source = scores[old, best_before] - jump_min[cell], best_before
             for window in range(edges[cell], edges[cell + 1]):
                 score += minutes[window] * near[abs(at - place[window])]
             scores[new, at], came[cell, at] = score, source
@@ -223,7 +224,7 @@ class _Cells:
 
 @dataclass(frozen=True, eq=False)
 class _Rest:
-    """For each cell: the reference, whether its level speaks for that, and its step by an axis shift."""
+    """For each cell: the reference, whether the lasting level is at it, and its step by an axis shift."""
 
     level_uv: Doubles
     is_rest: Mask
@@ -231,30 +232,24 @@ class _Rest:
 
 
 def _axis_shifts(level_uv: Doubles, jumps: Mask, log_odds: Doubles) -> Mask:
-    """Which jumps are axis shifts. Two that undo each other have one cause, and are judged together."""
+    """Which of the lasting level's jumps are axis shifts."""
     at = np.flatnonzero(jumps)
-    odds, steps_uv = (
-        np.where(np.isfinite(log_odds[at]), log_odds[at], _UNSEEN_LOG_ODDS),
-        level_uv[at] - level_uv[at - 1],
-    )
-    k, is_single = 0, np.ones(len(at), bool)
-    while k + 1 < len(at):
-        is_pair = abs(steps_uv[k] + steps_uv[k + 1]) < _UNDONE_SHARE * np.abs(steps_uv[k : k + 2]).max()
-        if is_pair:
-            odds[k : k + 2], is_single[k : k + 2] = odds[k : k + 2].mean(), False
-        k += 1 + is_pair
+    steps_uv = level_uv[at] - level_uv[at - 1]
+    odds, is_single = judged_in_pairs(at, steps_uv, np.nan_to_num(log_odds[at], neginf=_UNSEEN_LOG_ODDS))
     # A large step that is never undone would hide an infarction for good, so it needs more evidence.
     odds -= is_single * np.maximum(np.abs(steps_uv) - _LARGE_UV, 0) / _UV_PER_LOG_ODDS
     return np.isin(np.arange(len(jumps)), at[odds > 0])
 
 
-def _candidates(cells: _Cells) -> list[_Rest]:
-    """The different references that follow from taking one or another stretch for rest."""
-    found, is_tried = [], cells.minutes == 0
-    while not is_tried.all():
-        found.append(_rest_through(cells, int(is_tried.argmin())))
-        is_tried |= found[-1].is_rest
-    return found
+def _likeliest_rest(cells: _Cells, flat_min: float) -> _Rest:
+    """Take each stretch for rest in turn. `flat_min` is how long the record's first level stays as it is."""
+    best, is_tried = None, cells.minutes == 0
+    while best is None or not is_tried.all():
+        other = _rest_through(cells, int(is_tried.argmin()))
+        is_tried |= other.is_rest
+        if best is None or _evidence(cells, other, best, flat_min) > _evidence(cells, best, other, flat_min):
+            best = other
+    return best
 
 
 def _rest_through(cells: _Cells, start: int) -> _Rest:
@@ -270,32 +265,34 @@ def _rest_through(cells: _Cells, start: int) -> _Rest:
 def _follow_rest(level_uv: Doubles, jumps: Mask, shifts: Mask) -> _Rest:
     """Walk from a first cell that is at rest. `jumps` and `shifts` lie between the cells."""
     levels_uv = level_uv.tolist()
-    rest_uv = landed_uv = levels_uv[0]
-    cells_away, is_linked, walked = 0, True, [(rest_uv, True, 0.0)]
+    rest_uv = levels_uv[0]
+    cells_away, walked = 0, [(rest_uv, True, 0.0)]
     for before_uv, now_uv, jumped, shifted in zip(levels_uv, levels_uv[1:], jumps, shifts, strict=False):
         allowed_uv = min(_BACK_UV + _UNSEEN_UV_PER_CELL * cells_away, _BACK_AT_MOST_UV)
         comes_back = cells_away and abs(now_uv - rest_uv) < abs(before_uv - rest_uv)
         shift_uv = now_uv - before_uv if shifted and not comes_back else 0.0
         rest_uv += shift_uv
         if jumped or cells_away:
-            landed_uv = now_uv if jumped else landed_uv
             cells_away = cells_away + 1 if abs(now_uv - rest_uv) > allowed_uv else 0
-            # A level that has drifted all the way back may have met the reference by chance.
-            is_linked &= cells_away > 0 or abs(now_uv - landed_uv) < _BACK_AT_MOST_UV
         rest_uv = rest_uv if cells_away else now_uv
-        walked.append((rest_uv, is_linked and not cells_away, shift_uv))
+        walked.append((rest_uv, not cells_away, shift_uv))
     return _Rest(*map(np.array, zip(*walked, strict=True)))
 
 
-def _evidence(cells: _Cells, rest: _Rest) -> float:
-    """For a level that came first, lasts, lies near zero, has a slow heart, and that the lead returns to."""
+def _evidence(cells: _Cells, rest: _Rest, rival: _Rest, flat_min: float) -> float:
+    """The log odds for one reference, from the cells that only it takes for rest.
+
+    They favour a level that came first, that the lead keeps or returns to, near zero, and with a slow heart.
+    """
     measured = cells.minutes > 0
-    is_rest, minutes = rest.is_rest[measured], (cells.minutes * rest.is_rest)[measured]
-    first_min = minutes[np.logical_and.accumulate(is_rest)].sum()
+    own = measured & rest.is_rest & ~rival.is_rest
+    if not own.any():
+        return -np.inf
+    minutes, from_start = cells.minutes[own].sum(), np.logical_and.accumulate(own[measured])
+    first_min = max(cells.minutes[measured][from_start].sum(), from_start[0] * flat_min)
     return float(
         _CAME_FIRST * -np.expm1(-first_min / _FIRST_MIN)
-        + np.log(minutes.sum())
-        - abs(rest.level_uv[measured][0]) / _FROM_ZERO_UV
-        - cells.beats[rest.is_rest].sum() / minutes.sum() / _FASTER_BPM
-        + _RETURNED_TO * (np.diff(is_rest, prepend=False).sum() > 2)
+        + np.log(minutes)
+        - abs(rest.level_uv[own][0]) / _FROM_ZERO_UV
+        - cells.beats[own].sum() / minutes / _FASTER_BPM
     )

@@ -2,7 +2,7 @@
 
 1. posture.py finds the steps of the ST level, and the odds that each is an axis shift.
 2. reference.py finds the level at rest, which follows drift and axis shifts.
-3. readings.py sets aside the windows in which something else than the ST segment has moved.
+3. readings.py sets aside the windows in which something other than the ST segment has moved.
 4. excursions.py finds where the deviation from rest meets the definition.
 """
 
@@ -22,18 +22,19 @@ from ecgflow.trends import readings
 from ecgflow.trends.detector import ST_WARNING, EpisodeDetector, StFindings, StTrend
 from ecgflow.trends.excursions import Excursion, excursions
 from ecgflow.trends.posture import DOUBTFUL_LOG_ODDS, find_steps
-from ecgflow.trends.reference import FIRST_WINDOWS, REFERENCE, ReferenceModel, resting_level
+from ecgflow.trends.reference import REFERENCE, ReferenceModel, resting_level
 from ecgflow.trends.windows import WINDOW_S
 
+_FIRST = 3  # windows, which make the first 30 s
 _POSTURE_REACH = 720  # windows: a posture held for over two hours becomes the usual one
 _SUSTAINED_S, _UNENDED_S = 1800.0, 600.0
 _USUAL_RATE_REACH = 180  # windows
 _FOLLOWS_RATE = 0.7  # correlation of the deviation with the heart rate
 _MARGIN = 12  # windows on each side of an episode, over which that is taken
 _HIGH_SHARE = 0.7  # of the peak; doubts are judged in the windows that reach it
-# An episode is free of doubt if it passes the threshold by so many standard errors, shows at least these
-# shares of itself against the TP segment and at the J point, and the T wave is not near the ST point.
-_SURE_ERRORS, _SURE_TP_SHARE, _SURE_J_SHARE, _SURE_UNDER_BPM = 1.0, 0.7, 0.5, 100.0
+# An episode without doubts shows these shares of itself against the TP segment and at the J point, at a rate
+# that leaves the T wave clear of the ST point.
+_SURE_TP_SHARE, _SURE_J_SHARE, _SURE_UNDER_BPM = 0.7, 0.5, 100.0
 _TURNING = 2  # windows on each side of an axis shift, which have neither reference
 
 
@@ -115,10 +116,8 @@ class _Lead:
             if (windows & measured).any():
                 self._find_reference(windows & measured, windows & ~useless, named)
         self.has_named_rest = (named & np.isfinite(level_uv - self.reference_uv)).any()
-        self.tp_share, self.j_share, self.rise_bpm = readings.borne_out(
-            trend, lead, level_uv - self.reference_uv
-        )
-        self.reference_uv[readings.is_misread(self.tp_share, self.j_share, self.rise_bpm)] = np.nan
+        self.support = readings.support(trend, lead, level_uv - self.reference_uv)
+        self.reference_uv[self.support.is_misread] = np.nan
         self.deviation_uv = level_uv - self.reference_uv
 
     def _find_reference(self, measured: Mask, windows: Mask, named: Mask) -> None:
@@ -132,7 +131,7 @@ class _Lead:
             level_uv, trend.uncertainty_uv[lead], trend.hr_bpm, steps, named, rules.reference_model
         )
         if rules.reference != "tracking":
-            resting_uv = known_median(level_uv[measured][:FIRST_WINDOWS]) + shifts_uv.cumsum()
+            resting_uv = known_median(level_uv[measured][:_FIRST]) + shifts_uv.cumsum()
         resting_uv[running_mean(shifts_uv != 0, _TURNING) > 0] = np.nan
         np.copyto(self.reference_uv, resting_uv + offset_uv, where=windows)
         np.copyto(self.posture_uv, _from_usual_posture(shifts_uv), where=measured)
@@ -168,10 +167,8 @@ class _Lead:
         """Whether the level moves in step with a heart rate well above the usual one around it."""
         first, stop, hr_bpm = each.windows[0], each.windows[-1] + 1, self.trend.hr_bpm
         around_bpm = hr_bpm[max(first - _USUAL_RATE_REACH, 0) : stop + _USUAL_RATE_REACH]
-        if (
-            not quantile(hr_bpm[first:stop].copy(), 0.75) - quantile(around_bpm.copy(), 0.25)
-            >= self.rules.rate_rise_bpm
-        ):
+        rise_bpm = quantile(hr_bpm[first:stop].copy(), 0.75) - quantile(around_bpm.copy(), 0.25)
+        if not rise_bpm >= self.rules.rate_rise_bpm:
             return False
         span = slice(max(first - _MARGIN, 0), stop + _MARGIN)
         size_uv, rate_bpm = each.sign * self.deviation_uv[span], hr_bpm[span]
@@ -185,13 +182,14 @@ class _Lead:
         high = each.windows[size_uv >= _HIGH_SHARE * size_uv.max()]
         around = slice(max(each.windows[0] - _TURNING, 0), each.windows[-1] + _TURNING + 2)
         reach_uv = running_mean(size_uv, 1).max() - self.rules.threshold_uv
+        series = self.uncertainty_uv, self.trend.hr_bpm, self.support.tp_share, self.support.j_share
+        uncertainty_uv, hr_bpm, tp_share, j_share = (known_median(values[high]) for values in series)
+        is_faster = known_median(self.support.rise_bpm[high]) > 0
         doubts = {
-            "noise": reach_uv < _SURE_ERRORS * known_median(self.uncertainty_uv[high]),
+            "noise": reach_uv < uncertainty_uv,
             "posture": self.log_odds[around].max() > DOUBTFUL_LOG_ODDS,
-            "atrial_wave": self.trend.atrial[high].any()
-            or known_median(self.tp_share[high]) < _SURE_TP_SHARE,
-            "rate": known_median(self.trend.hr_bpm[high]) > _SURE_UNDER_BPM
-            or (known_median(self.j_share[high]) < _SURE_J_SHARE and known_median(self.rise_bpm[high]) > 0),
+            "atrial_wave": self.trend.atrial[high].any() or tp_share < _SURE_TP_SHARE,
+            "rate": hr_bpm > _SURE_UNDER_BPM or (is_faster and j_share < _SURE_J_SHARE),
         }
         return tuple(name for name, holds in doubts.items() if holds)
 

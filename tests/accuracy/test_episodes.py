@@ -5,11 +5,16 @@ import itertools
 import numpy as np
 import pytest
 
+import ecgflow
+from benchmarks.accuracy import st_kinds
 from benchmarks.accuracy.episodes import Change, burden_s, found_and_false, with_bursts, with_change
+from benchmarks.detection.signals import Heart, beat_times, laid_out
 from benchmarks.fit.days import day_of
 from benchmarks.fit.reference import score_of
 from benchmarks.recordings import STEADY_EDB, read
+from ecgflow import WAVEFORM_MS
 from ecgflow.evaluation.episodes import EpisodeScore
+from ecgflow.evaluation.st_shift import episode_size_uv
 
 
 def test_real_days(data):
@@ -52,3 +57,49 @@ def test_bursts_of_electrode_motion_add_little_burden(data, snr_db):
 def test_a_large_change_at_a_fast_rate_is_not_taken_for_a_tone(data, name, change):
     recording = read(f"edb/sele{name}")
     assert found_and_false(with_change(recording, change), recording.fs_hz, change) == (1, 0)
+
+
+@pytest.mark.parametrize("kind", st_kinds.KINDS)
+def test_changes_that_are_easily_misjudged(data, kind):
+    assert st_kinds.faults_of(kind, 3) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "directions"),
+    [("308", {"depression"}), ("319", {"depression"}), ("321", set()), ("322", {"depression"})],
+)
+def test_exercise_tests_are_measured_from_the_rest_before(data, name, directions):
+    episodes = ecgflow.analyse(data / f"stdb/{name}.hea").episodes.to_pylist()
+    assert {row["direction"] for row in episodes} == directions
+    assert all(row["onset_s"] > 100 and row["kind"] != "axis_shift" for row in episodes)
+
+
+def test_a_fall_to_the_isoelectric_line_does_not_meet_the_1x1x1_rule(data):
+    assert set(ecgflow.analyse(data / "stdb/307.hea").episodes["meets_1x1x1"].to_pylist()) == {False}
+
+
+def test_both_spasms_count_in_both_leads(data):
+    episodes = ecgflow.analyse(data / "stdb/326.hea").episodes.to_pylist()
+    assert [(row["lead"], row["kind"]) for row in episodes] == [(lead, "transient") for lead in (0, 0, 1, 1)]
+
+
+@pytest.mark.parametrize("patient", ["gu17", "gu51", "gu58", "gu63"])
+@pytest.mark.parametrize("n_leads", [2, 9])
+def test_an_occlusion_counts_in_the_lead_that_moves_most(data, patient, n_leads):
+    before, during = (median_beat(f"guecg/{patient}{part}") for part in "ab")
+    moved = np.argsort(-np.abs(during - before)[:, WAVEFORM_MS.searchsorted(120)])[:n_leads]
+    beats_s, hearts = (
+        beat_times(1, 719, 70),
+        [Heart(each[moved], WAVEFORM_MS / 1000) for each in (before, during)],
+    )
+    free_uv, occluded_uv = (laid_out([(heart, beats_s)], 720, 250) for heart in hearts)
+    share = episode_size_uv(np.arange(720 * 250) / 250, 1, 300, 30, 170)
+    episodes = ecgflow.analyse(free_uv + share * (occluded_uv - free_uv), 250).episodes.to_pylist()
+    assert [row["kind"] for row in episodes if row["lead"] == 0] == ["transient"]
+
+
+def median_beat(name):
+    """Of the last 10 s, with its ends faded."""
+    signal_uv, fs_hz = (recording := read(name)).signal_uv, recording.fs_hz
+    rows = ecgflow.analyse(signal_uv[:, -round(10 * fs_hz) :], fs_hz).averaged_beats.sort_by("lead")
+    return ecgflow.stack_waveforms(rows) * np.interp(WAVEFORM_MS, [-250, -200, 400, 500], [0, 1, 1, 0])
