@@ -27,4 +27,5 @@ class Episode:
 
     @property
     def is_axis_shift(self) -> bool:
+        """Whether it is left out of counts and burden."""
         return self.kind == "axis_shift"

@@ -97,7 +97,7 @@ def step_signs(trend: StTrend, lead: int, windows: Mask) -> tuple[Indices, Doubl
 
     st_uv, waves_uv = change(trend.level_uv), np.vstack([trend.r_uv, trend.s_uv])
     size_uv, largest_uv = st_uv[lead], np.abs(st_uv).max(axis=0)
-    # How far the level lies from that just before and just after the step: (those two, sides, steps, windows).
+    # The distance from the level just before, and just after: shaped (those two, sides, steps, windows).
     away = np.abs(level_uv[sides] - median(level_uv, _NEAR)[..., None]) / np.abs(size_uv)[:, None]
     # Ischemia lifts the R and S waves along with the ST segment, so only what goes beyond that counts.
     turned_uv, lift_uv = change(waves_uv), np.tile(st_uv, (2, 1))

@@ -205,7 +205,7 @@ def _best_path(
             if at == 0 or score > scores[new, best]:
                 best = at
     for cell in range(len(path) - 1, -1, -1):
-        path[cell], best = best, np.int64(came[cell, best])
+        path[cell], best = best, int(came[cell, best])
 
 
 @dataclass(frozen=True, eq=False)

@@ -152,8 +152,8 @@ class _Lead:
         highest = each.windows[size_uv == size_uv.max()]
         peak = highest[len(highest) // 2]  # An axis shift is level, and has its peak in the middle.
         direction = "elevation" if each.sign > 0 else "depression"
-        times_s = each.onset_s, min((peak + 0.5) * WINDOW_S, each.end_s), each.end_s
-        return Episode(self.lead, direction, kind, *map(float, times_s), float(deviation_uv[peak]), doubts)
+        peak_s, peak_uv = min(float(peak + 0.5) * WINDOW_S, each.end_s), float(deviation_uv[peak])
+        return Episode(self.lead, direction, kind, each.onset_s, peak_s, each.end_s, peak_uv, doubts)
 
     def _kind(self, each: Excursion) -> str:
         length_s, measured = each.end_s - each.onset_s, np.isfinite(self.deviation_uv)

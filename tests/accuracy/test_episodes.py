@@ -99,7 +99,10 @@ def test_an_occlusion_counts_in_the_lead_that_moves_most(data, patient, n_leads)
 
 
 def median_beat(name):
-    """Of the last 10 s, with its ends faded."""
-    signal_uv, fs_hz = (recording := read(name)).signal_uv, recording.fs_hz
-    rows = ecgflow.analyse(signal_uv[:, -round(10 * fs_hz) :], fs_hz).averaged_beats.sort_by("lead")
-    return ecgflow.stack_waveforms(rows) * np.interp(WAVEFORM_MS, [-250, -200, 400, 500], [0, 1, 1, 0])
+    """Of the last 10 s, at `WAVEFORM_MS`, with its ends faded."""
+    recording = read(name)
+    samples = ecgflow.detect_beats(recording.signal_uv, recording.fs_hz).sample[-13:-1]
+    at = samples[:, None] + np.rint(WAVEFORM_MS * recording.fs_hz / 1000).astype(int)
+    beats_uv = recording.signal_uv.take(at, axis=1, mode="clip")
+    beat_uv = np.median(beats_uv - beats_uv[..., WAVEFORM_MS.searchsorted([-75])], axis=1)
+    return beat_uv * np.interp(WAVEFORM_MS, [-250, -200, 400, 500], [0, 1, 1, 0])

@@ -11,5 +11,6 @@ def test_the_demo_finds_what_it_put_in_and_ends_with_a_report(tmp_path, capsys, 
     assert len(re.findall(rf"^sim\d+ +\w+ +{episode} +{episode}$", screen, re.MULTILINE)) >= 12
     found, large = map(int, re.search(r"\((\d+) of the (\d+) of 150 µV", screen).groups())
     assert found == large >= 9
+    assert "or more), 0 false." in screen
     assert screen.endswith(f"{tmp_path}/ecgflow-demo/report/index.html\n")
     assert len(list(tmp_path.glob("ecgflow-demo/report/records/*.html"))) == 3

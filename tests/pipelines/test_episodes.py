@@ -1,18 +1,22 @@
 """`ecgflow episodes`: other rules, from the tables alone."""
 
 import shutil
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import pytest
 
+from ecgflow import open_tables
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError
+from ecgflow.model.episode import Episode
+from ecgflow.model.settings import setting
 from ecgflow.output import redetect
 from ecgflow.output.reader import stored_config
 from ecgflow.output.rewrite import NewFiles
 from ecgflow.pipelines.cli import main
 from ecgflow.pipelines.episodes import redetect_episodes
 from ecgflow.pipelines.runners import Runner
+from ecgflow.trends.detector import EpisodeDetector, StFindings
 from ecgflow.trends.rules import EpisodeRules
 from support.jobs import assert_same_tables, files_in, plain_table, run, write_record
 from support.kills import assert_sound, snapshots_of
@@ -145,3 +149,39 @@ def test_a_file_lost_from_out_costs_new_nothing(made, out, new):
     summary = redetect_episodes(out, new, NEW)
     assert summary.kept == ["a"] and "are lost" in summary.failures[0].error
     assert_same_tables(new, made / "fresh", but=["warnings"])
+
+
+@dataclass(frozen=True, kw_only=True)
+class FirstMinute(EpisodeDetector):
+    name = "first-minute"
+    lead: int = setting(0, "the row that gets an episode")
+
+    def detect(self, trend):
+        episode = Episode(self.lead, "elevation", "transient", 0, 25, 60, 120, ("noise",))
+        return StFindings(0 * trend.level_uv + 7, [episode])
+
+
+def test_a_detector_of_your_own_runs_resumes_and_is_never_mistaken_for_ours(tmp_path, capsys):
+    record, out = write_record(tmp_path / "archive" / "a", duration_s=120), tmp_path / "out"
+    for _ in range(2):
+        run(record, out, Config(episodes=FirstMinute()))
+    tables = open_tables(out)
+    (row,) = tables.episodes.to_pylist()
+    assert (row["reference_uv"], row["peak_level_uv"], row["doubts"], row["event_id"]) == (
+        7,
+        127,
+        ["noise"],
+        0,
+    )
+    assert tables.records["st_burden_s"].to_pylist() == [60]
+    for config in Config(), Config(episodes=FirstMinute(lead=1)):
+        with pytest.raises(UsageError, match="another configuration"):
+            run(record, out, config)
+    assert main(["episodes", str(out), "--output", str(tmp_path / "same")]) == 2
+    assert "'first-minute', a detector of your own" in capsys.readouterr().err
+
+    redetect_episodes(out, tmp_path / "ours", EpisodeRules())
+    assert open_tables(tmp_path / "ours").episodes.num_rows == 0
+    (failure,) = redetect_episodes(out, tmp_path / "wrong", FirstMinute(lead=5)).failures
+    assert "outside the record's leads" in failure.error
+    assert main(["forget", str(out), "a"]) == 0

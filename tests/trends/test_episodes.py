@@ -165,3 +165,22 @@ def test_noisy_minutes_do_not_teach_the_reference():
     (reference_uv,), episodes = find(-140 * burst, uncertainty_uv=5 + 60 * burst)
     assert np.abs(reference_uv).max() < 5
     assert episodes == []
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_trend_gives_episodes_in_order_whose_peaks_are_its_deviation(seed):
+    random = np.random.default_rng(seed)
+    n = (1, 2, 5, 13, 40, 700)[seed % 6]
+
+    def jumpy(size, rows=2):
+        values = (random.normal(0, size, (rows, n)) * (random.random((rows, n)) < 0.05)).cumsum(axis=1)
+        return np.where(random.random((rows, n)) < (0, 0.1, 0.7, 1)[seed // 6 % 4], np.nan, values)
+
+    level_uv, atrial = jumpy(200 + 3000 * (seed > 50)), jumpy(1, 1)[0] > 0
+    hr_bpm, uncertainty_uv = 100 + jumpy(30, 1)[0].clip(-60, 60), 3 + np.abs(jumpy(8))
+    reference_uv, episodes = find(level_uv, hr_bpm, 900 + jumpy(300), uncertainty_uv, atrial)
+    for each in episodes:
+        assert 0 <= each.onset_s <= each.peak_s <= each.end_s <= 10 * n
+        deviation_uv = (level_uv - reference_uv)[each.lead, int(each.peak_s // 10)]
+        assert each.is_axis_shift or each.peak_deviation_uv == deviation_uv
+    assert len({(each.lead, each.onset_s) for each in episodes}) == len(episodes)
