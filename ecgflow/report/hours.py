@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ecgflow.record.events import Row
 from ecgflow.report.leads import Lead, heart_rate_bpm
+from ecgflow.rhythms.heart_rate import mostly_timed
 from ecgflow.rhythms.spans import covered_s, joined
 
 _HOUR_S = 3600
@@ -21,7 +22,7 @@ class Hour:
         start_s, end_s: Its limits, within the record.
         n_beats, n_ventricular, n_supraventricular: Beats of all types, and those labelled V and S.
         hr_mean_bpm: From the mean of the known intervals.
-        hr_min_bpm, hr_max_bpm: Of the 10 s windows that have a good lead.
+        hr_min_bpm, hr_max_bpm: Of the 10 s windows that have a good lead, and are mostly covered.
         n_vt, n_svt, n_pauses, n_events: How many of each begin in it.
         longest_pause_s: Of those pauses.
         af_s, st_burden_s: How much of it is spent in fibrillation, and in events.
@@ -61,7 +62,6 @@ def hourly_table(
     beat_s, rr_ms = beats["time_s"].to_numpy(), beats["rr_ms"].to_numpy().astype(np.float64)
     label, duration_s = beats["label"].to_numpy(), record["duration_s"]
     window_s = leads[0].series("time_s").clip(max=np.nextafter(duration_s, 0))
-    hr_bpm = heart_rate_bpm(record, leads)
     measured = np.any([np.isfinite(lead.series("st_level_uv")) for lead in leads], axis=0)
     spans = {
         kind: _limits([row for row in rhythms if row["kind"] == kind])
@@ -71,6 +71,7 @@ def hourly_table(
     # As for the record's mean rate, an interval across fibrillation or a loss of the ECG does not count.
     uncountable_s = joined(_limits([row for row in rhythms if row["kind"] in ("vf", "no_ecg")]))
     rr_ms[1:][covered_s(np.column_stack([beat_s[:-1], beat_s[1:]]), uncountable_s) > 0] = np.nan
+    hr_bpm = np.where(mostly_timed(beat_s, rr_ms, len(window_s)), heart_rate_bpm(record, leads), np.nan)
 
     def summed_up(start_s: float, end_s: float) -> Hour:
         own, windows = (slice(*np.searchsorted(times_s, [start_s, end_s])) for times_s in (beat_s, window_s))

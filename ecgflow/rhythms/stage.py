@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from ecgflow.model.arrays import Doubles
 from ecgflow.rhythms.beat_runs import BeatSeries, beat_runs
-from ecgflow.rhythms.heart_rate import heart_rate_columns
+from ecgflow.rhythms.heart_rate import heart_rate_columns, mostly_timed
 from ecgflow.rhythms.pauses import split_gaps
 from ecgflow.rhythms.spans import as_spans, covered_s, joined, without
 from ecgflow.tables.columns import build_table
@@ -16,6 +16,7 @@ from ecgflow.tables.schemas import EMPTY, RHYTHMS
 
 _SEAM_S = 1.0  # two blocks may disagree by so much on where an activity meets their border
 _LONG_PAUSE_S = 15.0  # `rr_ms` is null beyond this, so the rate of no 10 s window shows such a pause
+_READ_SHARE = 0.5  # of a record; with less, finding no fibrillation and no pause says little
 
 
 def analyse_rhythm(
@@ -60,12 +61,22 @@ def analyse_rhythm(
     spans_s = {kind: without(each, blind_s) for kind, each in spans_s.items()}
     spans_s |= {"pause": pauses_s, "vf": vf_s, "no_ecg": no_ecg_s}
 
-    columns = heart_rate_columns(label, rr_ms) | _pause_and_rate_columns(pauses_s, window_hr_bpm)
-    if len(label):
-        columns["af_burden_s"] = float(np.diff(spans_s["af"]).sum())
-    else:
-        columns |= {"af_burden_s": None, "longest_pause_s": None, "warnings": ["no heartbeats were found"]}
+    rates_bpm = window_hr_bpm[mostly_timed(time_s, rr_ms, len(window_hr_bpm))]
+    columns: dict[str, Any] = heart_rate_columns(label, rr_ms) | _pause_and_rate_columns(pauses_s, rates_bpm)
+    columns["af_burden_s"] = float(np.diff(spans_s["af"]).sum())
+    read_share = 1 - float(np.diff(blind_s).sum()) / duration_s if len(label) else 0.0
+    if read_share < _READ_SHARE:
+        # What was found stands. A zero would read as "free of it".
+        columns |= {name: columns[name] or None for name in ("af_burden_s", "longest_pause_s")}
+        columns["warnings"].append(_unread_warning(read_share) if len(label) else "no heartbeats were found")
     return _rows(record_id, spans_s, series), columns
+
+
+def _unread_warning(read_share: float) -> str:
+    extent = f"only {read_share:.0%}" if read_share >= 0.01 else "under 1%"
+    return (
+        f"heartbeats could be read for {extent} of the time, so counts, rates and rhythms describe that part"
+    )
 
 
 def _activity_spans(activity: pa.Table, fs_hz: float, kinds: Sequence[str]) -> list[Doubles]:

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
+import ecgflow
 from ecgflow.model.beats import LABEL_SYMBOLS
 from ecgflow.rhythms.stage import analyse_rhythm
 
@@ -11,7 +12,7 @@ FS_HZ = 1000
 SINUS = ("N", 30, 1.0)
 
 
-def analysed(*parts, activity=()):
+def analysed(*parts, activity=(), window_bpm=(60,)):
     """Each part is (symbols, repeats, interval before each beat). `f` is N during fibrillation."""
     symbols = "".join(symbol * count for symbol, count, _ in parts)
     rr_s = np.concatenate([np.full(len(symbol) * count, rr) for symbol, count, rr in parts])
@@ -23,7 +24,13 @@ def analysed(*parts, activity=()):
     }
     spans = [{"kind": kind, "start": start * FS_HZ, "stop": stop * FS_HZ} for kind, start, stop in activity]
     table, columns = analyse_rhythm(
-        "r", FS_HZ, rr_s.sum() + 1, pa.table(beats), pa.Table.from_pylist(spans), np.array([60.0]), []
+        "r",
+        FS_HZ,
+        rr_s.sum() + 1,
+        pa.table(beats),
+        pa.Table.from_pylist(spans),
+        np.array(window_bpm, float),
+        [],
     )
     return table.to_pylist(), columns
 
@@ -126,3 +133,43 @@ def test_ventricular_fibrillation_is_no_pause():
 def test_variability_is_of_intervals_between_normal_beats():
     _, columns = analysed(SINUS, ("V", 1, 0.5), ("N", 1, 1.5), SINUS, ("S", 1, 0.6), SINUS)
     assert (columns["sdnn_ms"], columns["rmssd_ms"]) == (0, 0)
+
+
+def test_the_lowest_and_highest_rate_need_half_a_window_of_beats():
+    burst = ("N", 1, 21), ("N", 4, 0.3), ("N", 1, 27.8)
+    lost = [("no_ecg", 61, 80), ("no_ecg", 83, 109)]
+    window_bpm = [60] * 6 + [20, np.nan, 200, np.nan, np.nan] + [60] * 6
+    _, columns = analysed(SINUS, SINUS, *burst, SINUS, SINUS, activity=lost, window_bpm=window_bpm)
+    assert (columns["hr_min_bpm"], columns["hr_max_bpm"]) == (60, 60)
+
+
+@pytest.mark.parametrize(("n_beats", "known"), [(4, 0), (10, 3), (55, 3), (65, 5)])
+def test_a_rate_needs_five_seconds_and_variability_a_minute(n_beats, known):
+    _, columns = analysed(("N", n_beats, 1.0))
+    names = ("hr_mean_bpm", "hr_min_bpm", "hr_max_bpm", "sdnn_ms", "rmssd_ms")
+    assert np.isfinite(np.array([columns[name] for name in names], float)).tolist() == [
+        k < known for k in range(5)
+    ]
+
+
+def test_a_record_that_is_mostly_lost_is_not_called_free_of_anything():
+    lost = ("N", 1, 600), SINUS
+    _, columns = analysed(SINUS, *lost, activity=[("no_ecg", 31, 629)])
+    assert (columns["af_burden_s"], columns["longest_pause_s"]) == (None, None)
+    assert "only 10% of the time" in columns["warnings"][0]
+    _, columns = analysed(("f", 30, 0.7), ("N", 1, 3), ("N", 6, 1.0), *lost, activity=[("no_ecg", 31, 629)])
+    assert columns["af_burden_s"] > 20
+    assert columns["longest_pause_s"] == 3
+
+
+def test_a_real_day_with_a_quarter_of_an_hour_of_signal(data):
+    (row,) = ecgflow.analyse(data / "ltstdb-50hz/s20051").records.to_pylist()
+    assert (row["af_burden_s"], row["longest_pause_s"]) == (None, None)
+    assert any("only 1% of the time" in warning for warning in row["warnings"])
+    assert row["hr_max_bpm"] == pytest.approx(145, abs=3)
+
+
+def test_a_few_real_beats_beside_a_gap_are_not_the_highest_rate(data):
+    """The window at 66,635 s has 101 bpm, from under 4 s of beats."""
+    (row,) = ecgflow.analyse(data / "ltstdb-50hz/s20531").records.to_pylist()
+    assert row["hr_max_bpm"] == pytest.approx(93, abs=2)
