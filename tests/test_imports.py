@@ -18,7 +18,7 @@ LAYERS = [
     ["classification"],
     ["detection"],
     ["usual"],
-    ["features"],
+    ["features", "highpass"],
     ["cleaning"],
     ["papers"],
     ["trends", "methods", "stages"],

@@ -28,7 +28,7 @@ def highpass_warnings(highpass_hz: float | None) -> tuple[str, ...]:
     """The warning for a record that is analysed with this filter left in it."""
     if highpass_hz is None or highpass_hz <= FAITHFUL_HZ:
         return ()
-    remedy = "; --undo-highpass header restores them, if the filter is of the first order"
+    remedy = "; --undo-highpass auto restores them, where the signal shows a filter that can be undone"
     return (
         f"The recorder's high-pass filter at {highpass_hz:g} Hz distorts ST levels"
         f"{remedy if highpass_hz <= HIGHEST_UNDONE_HZ else ''}.",
@@ -50,9 +50,7 @@ def undo_highpass(record: Record, corner_hz: float | str | None) -> Record:
     if isinstance(corner_hz, str):
         if declared_hz is None:
             warnings.append("The header declares no filter to undo, so the signal is analysed as recorded.")
-        corners_hz = [lead.highpass_hz or 0.0 for lead in record.leads]
-        if all(lead.highpass_hz is None for lead in record.leads):
-            corners_hz = [declared_hz or 0.0] * len(record.leads)
+        corners_hz = declared_corners_hz(record)
         if max(corners_hz) > HIGHEST_UNDONE_HZ:
             warnings += highpass_warnings(declared_hz)
             corners_hz = [each if each <= HIGHEST_UNDONE_HZ else 0.0 for each in corners_hz]
@@ -63,8 +61,30 @@ def undo_highpass(record: Record, corner_hz: float | str | None) -> Record:
                 f"A high-pass at {corner_hz:g} Hz was undone, but the header declares {declared_hz:g} Hz: "
                 "if the header is right, ST levels are distorted."
             )
+    return with_corners_undone(replace(record, warnings=tuple(warnings)), corners_hz)
+
+
+def declared_corners_hz(record: Record) -> list[float]:
+    """Each lead's declared filter, or 0. If no lead declares one of its own, all have the record's."""
+    if all(lead.highpass_hz is None for lead in record.leads):
+        return [record.highpass_hz or 0.0] * len(record.leads)
+    return [lead.highpass_hz or 0.0 for lead in record.leads]
+
+
+def with_corners_undone(record: Record, corners_hz: Sequence[float]) -> Record:
+    """`record` with a first-order filter undone in each lead whose corner is not 0."""
     undone = HighpassUndone(record.samples, record.fs_hz, record.n_samples, tuple(corners_hz))
-    return replace(record, samples=undone if any(corners_hz) else record.samples, warnings=tuple(warnings))
+    return replace(record, samples=undone) if any(corners_hz) else record
+
+
+def highpass_action(record: Record) -> str | None:
+    """What has been done about the record's filter, for the column of that name in `records`."""
+    if isinstance(record.samples, HighpassUndone):
+        return "undone"
+    distorted = {row for row, corner_hz in enumerate(declared_corners_hz(record)) if corner_hz > FAITHFUL_HZ}
+    if not distorted:
+        return None
+    return "withheld" if distorted <= set(record.without_st) else "left"
 
 
 @dataclass(frozen=True)

@@ -34,11 +34,11 @@ class Config(Settings):
         choices=("", "V", "mV", "uV", "nV"),
     )
     undo_highpass: float | str = setting(
-        0.0,
-        "undo the recorder's first-order high-pass at this many Hz; 0 leaves it",
+        "auto",
+        "undo the recorder's high-pass where the signal bears it out, or one at this many Hz; 0 leaves it",
         low=0,
         high=5,
-        choices=("header",),
+        choices=("auto", "header"),
     )
 
     def __post_init__(self) -> None:

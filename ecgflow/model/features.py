@@ -1,6 +1,8 @@
 """What is measured on each beat."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -84,3 +86,16 @@ class Features:
     qrs_likeness: Floats | None = None
     usual_likeness: Doubles | None = None
     other_conduction: Mask | None = None
+
+    def without_levels(self, rows: Sequence[int]) -> "Features":
+        """A copy in which no beat of these leads is usable, and their ST and T levels are unknown."""
+        if not rows:
+            return self
+        is_lost = np.isin(np.arange(len(self.usable)), rows)[:, None]
+        names = [
+            item.name for item in fields(self) if item.name.startswith(("st_", "t_")) and "_uv" in item.name
+        ]
+        levels: dict[str, Any] = {
+            name: np.where(is_lost, np.float32("nan"), getattr(self, name)) for name in names
+        }
+        return replace(self, usable=self.usable & ~is_lost, **levels)

@@ -65,6 +65,8 @@ class Record:
         n_values: How many samples its files hold, in all leads together; 0 for an array.
         states_length: Whether its header says how long it is, so that a copy that was cut short shows.
         content: What it is known by, once its excerpts have been read.
+        highpass_action: What was done about its filter, as in `records`.
+        without_st: The leads, as rows of a signal, whose ST levels that filter makes too doubtful to give.
     """
 
     record_id: str
@@ -81,6 +83,8 @@ class Record:
     n_values: int = 0
     states_length: bool = True
     content: Content | None = None
+    highpass_action: str | None = None
+    without_st: tuple[int, ...] = ()
 
     @property
     def duration_s(self) -> float:

@@ -18,6 +18,7 @@ def setting(
 
     Args:
         default: Its type is the setting's: true or false, a whole number, a number, text or a tuple.
+            A setting with a range is a number, even if its default is one of `choices`.
         about: What it means, with its unit, in one line.
         low, high: The range of a number.
         choices: The values that text may have; for a number, words that may stand in its place.
@@ -29,8 +30,13 @@ def setting(
 def described(item: Field[Any]) -> str:
     """What a `setting` means, and the words that it may be."""
     choices = ", ".join(choice for choice in item.metadata["choices"] if choice)
-    kind = "one of" if isinstance(item.default, str) else "or"
+    kind = "one of" if _kind(item) is str else "or"
     return str(item.metadata["about"]) + (f" ({kind} {choices})" if choices else "")
+
+
+def _kind(item: Field[Any]) -> type:
+    has_range = math.isfinite(item.metadata["low"]) or math.isfinite(item.metadata["high"])
+    return float if has_range and isinstance(item.default, str) else type(item.default)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,20 +57,20 @@ class Settings:
     def __post_init__(self) -> None:
         for item in fields(self):
             if item.metadata:
-                value = _checked(item.name, getattr(self, item.name), item.default, dict(item.metadata))
+                value = _checked(item.name, getattr(self, item.name), _kind(item), dict(item.metadata))
                 object.__setattr__(self, item.name, value)
 
 
-def _checked(name: str, value: Any, default: Any, rules: dict[str, Any]) -> Any:
-    """`value` in the type of `default`: 600 and 600.0 must make the same configuration."""
+def _checked(name: str, value: Any, kind: type, rules: dict[str, Any]) -> Any:
+    """`value` as a `kind`: 600 and 600.0 must make the same configuration."""
     words = [choice for choice in rules["choices"] if choice]
     if isinstance(value, str) and value in rules["choices"]:
         return value
-    if isinstance(default, float) and type(value) is int:
+    if kind is float and type(value) is int:
         value = float(value)
-    if isinstance(default, tuple) and isinstance(value, list):
+    if kind is tuple and isinstance(value, list):
         value = tuple(value)
-    if not isinstance(value, type(default)) or isinstance(value, bool) != isinstance(default, bool):
+    if not isinstance(value, kind) or isinstance(value, bool) != (kind is bool):
         kinds = {
             bool: "true or false",
             int: "a whole number",
@@ -72,8 +78,8 @@ def _checked(name: str, value: Any, default: Any, rules: dict[str, Any]) -> Any:
             str: "text",
             tuple: "a list",
         }
-        others = [] if isinstance(default, str) else map(repr, words)
-        raise UsageError(f"{name} must be {' or '.join([kinds[type(default)], *others])}, not {value!r}")
+        others = [] if kind is str else map(repr, words)
+        raise UsageError(f"{name} must be {' or '.join([kinds[kind], *others])}, not {value!r}")
     if words and isinstance(value, str):
         raise UsageError(f"{name} must be one of {', '.join(words)}, not {value!r}")
     if isinstance(value, int | float) and not (

@@ -108,8 +108,8 @@ class NewFiles:
             self._stamps,
             self._saved,
             FORMAT_VERSION,
-            kept.origin,
-            self._change.token,
+            origin=kept.origin,
+            change=self._change.token,
         )
         data = encode_shard(final)
         list(

@@ -55,6 +55,7 @@ class Shard:
         stamps: Of its files in the other tables, by table. Empty if it is not known what those hold.
         saved: Its records' saved files. None if they are not known, as in formats 1 and 2.
         file_format: The oldest format that its files may have.
+        has_all_columns: Its files were written with today's columns, and not before one was added.
         origin: Where `ecgflow episodes` wrote the shard, a digest of the file that it started from.
         change: The token of the `Change` that wrote the file.
         is_pending: That change has files that may not be in place yet.
@@ -68,6 +69,7 @@ class Shard:
     stamps: Mapping[str, Stamp] = field(default_factory=dict)
     saved: Saved | None = None
     file_format: int = FORMAT_VERSION
+    has_all_columns: bool = True
     origin: str = ""
     change: str = ""
     is_pending: bool = False
@@ -87,7 +89,7 @@ class Shard:
     @property
     def is_settled(self) -> bool:
         """Whether its files are in today's format, and it is known what they hold."""
-        return bool(self.stamps) and self.file_format == FORMAT_VERSION
+        return bool(self.stamps) and self.file_format == FORMAT_VERSION and self.has_all_columns
 
     def row(self, record_id: str) -> pa.Table:
         """One record's row."""

@@ -21,12 +21,14 @@ from ecgflow.output.stamp import Stamp, md5_of
 from ecgflow.storage.files import FileInfo
 from ecgflow.storage.overlap import ahead
 from ecgflow.storage.urls import below, scheme_of
-from ecgflow.tables.schemas import EMPTY, RECORDS
+from ecgflow.tables.schemas import EMPTY, RECORDS, SCHEMAS
 
 _KEY = "ecgflow.shelf"  # the name that released files have
 _INCOMPLETE = "incomplete"  # formats 1 and 2 have it for the fingerprint of a record that has lost rows
 # A table of a few rows takes 30 kB, nearly all of it overhead, so those of many shards are joined.
 _SHARDS_A_CHUNK = 256
+# A shard that was written with other columns is rewritten, so that all files of a table can be read as one.
+_COLUMNS_MD5 = md5_of([json.dumps({table: schema.names for table, schema in SCHEMAS.items()}).encode()])
 
 
 def encode_shard(shard: Shard) -> bytes:
@@ -36,6 +38,7 @@ def encode_shard(shard: Shard) -> bytes:
     contents = {
         "bases": {record_id: astuple(basis) for record_id, basis in shard.bases.items()},
         "rows_md5": _rows_md5(write()),
+        "columns_md5": _COLUMNS_MD5,
         **{name: getattr(shard, name) for name in ("stamps", "saved", "file_format", "origin", "change")},
         "is_pending": shard.is_pending,
     }
@@ -83,6 +86,7 @@ def _current(rows: pa.Table, contents: dict[str, Any], data: bytes) -> Shard:
     return Shard(
         rows=conformed(rows, RECORDS),
         bases=bases,
+        has_all_columns=contents.get("columns_md5") == _COLUMNS_MD5,
         stamps=_stamps(contents["stamps"]),
         saved=saved and {record_id: _stamps(stamps) for record_id, stamps in saved.items()},
         **{name: contents[name] for name in ("file_format", "change", "is_pending")},

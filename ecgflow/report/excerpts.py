@@ -1,7 +1,7 @@
 """Going back to the source for a few seconds of signal, and cleaning them as the run did."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
 from typing import Any
 
@@ -67,7 +67,11 @@ class Excerpts:
     def _spans(self) -> list[Span]:
         source, basis = one_source(self._row["source"], self._storage), self.tables.basis(self.record_id)
         record = open_record(source, self._storage, self._config.leads, self._config.unit)
-        spans = prepare_spans(record, self._config)
+        # The row says whether a filter was undone: it may have been computed under another default.
+        is_as_recorded = self._config.undo_highpass == "auto" and self._row["highpass_action"] != "undone"
+        spans = prepare_spans(
+            record, replace(self._config, undo_highpass=0) if is_as_recorded else self._config
+        )
         if not (
             spans[0].record.content == basis.content
             if basis.content

@@ -100,11 +100,12 @@ def block_rows(block: Block) -> BlockRows:
         _window_edges(span),
     )
     rr_s = beat_intervals(block.raw_uv, block.fs_hz, beats.sample)
-    windows = summarise_windows(block.raw_uv, block.fs_hz, beats, features, rr_s, edges)
-    waveform_columns, averaged_beats = waveform_rows(block, beats, features, edges)
+    trusted = features.without_levels(span.record.without_st)
+    windows = summarise_windows(block.raw_uv, block.fs_hz, beats, trusted, rr_s, edges)
+    waveform_columns, averaged_beats = waveform_rows(block, beats, trusted, edges)
     return BlockRows(
         _beat_rows(span, beats, features, rr_s, own),
-        _st_rows(span, beats, features, own),
+        _st_rows(span, beats, trusted, own),
         _metric_rows(block, features, own),
         averaged_beats,
         _window_rows(windows, waveform_columns),

@@ -48,6 +48,7 @@ RECORDS = _schema(
     af_burden_s=_SECONDS,
     longest_pause_s=_SECONDS,
     duplicate_of=_TEXT,
+    highpass_action=_TEXT,
 )
 
 BEATS = _schema(

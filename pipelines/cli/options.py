@@ -63,8 +63,9 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--undo-highpass",
         type=_cutoff,
-        metavar="HZ|header",
-        help="undo the recorder's first-order high-pass at this frequency, or at the one in each header",
+        metavar="auto|header|HZ",
+        help="undo the recorder's high-pass: a declared one where the signal bears it out "
+        "(auto, the default), each declared one (header), or one at this frequency; 0 leaves it",
     )
 
 
@@ -116,9 +117,11 @@ def _labels(text: str) -> tuple[str, ...]:
 
 def _cutoff(text: str) -> float | str:
     try:
-        return text if text == "header" else float(text)
+        return text if text in ("auto", "header") else float(text)
     except ValueError:
-        raise argparse.ArgumentTypeError(f"must be a number of hertz or `header`, not {text!r}") from None
+        raise argparse.ArgumentTypeError(
+            f"must be a number of hertz, `auto` or `header`, not {text!r}"
+        ) from None
 
 
 def _count(text: str) -> int:

@@ -61,7 +61,7 @@ def test_a_forgotten_id_is_refused():
 
 def test_a_recording_gets_the_warnings_of_a_file():
     in_millivolts = Recording("a", simulated_uv(1, 40) / 1000, 250, highpass_hz=0.5)
-    (as_recorded,) = analyse(in_millivolts).records.to_pylist()
+    (as_recorded,) = analyse(in_millivolts, config=Config(undo_highpass=0)).records.to_pylist()
     (undone,) = analyse(in_millivolts, config=Config(undo_highpass="header")).records.to_pylist()
     assert as_recorded["highpass_hz"] == 0.5
     assert ["high-pass" in str(row["warnings"]) for row in (as_recorded, undone)] == [True, False]

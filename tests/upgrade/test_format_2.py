@@ -138,3 +138,10 @@ def test_old_tables_under_other_rules_stay_until_they_are_computed_again(here):
     with pytest.raises(UsageError, match="--redo-outdated"):
         redetect_episodes("format-2/finished", "format-2/other", "format-2/rules.toml")
     assert opened_results("format-2/other") == old
+
+
+def test_the_highpass_setting_that_it_printed_still_leaves_the_filter_and_fits_its_out(here):
+    Path("printed.toml").write_text("undo_highpass = 0.0\n")
+    config = ecgflow.load_config(path="printed.toml")
+    assert config.undo_highpass == 0
+    assert run(ARCHIVE, "format-2/finished", config).n_skipped == 3
