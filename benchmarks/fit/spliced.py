@@ -36,6 +36,7 @@ def spliced(heart: Heart, duration_s: float, rng: np.random.Generator) -> Labell
         writer.ventricular_run: 8,
         writer.other_conduction: 3,
         writer.exercise: 2,
+        writer.running: 3,
         writer.pause: 5,
         writer.racing: 0.7,
         writer.atrial_tachycardia_with_block: 0.5,
@@ -129,6 +130,26 @@ class _Writer:
                 self.sinus_rr_s += 0.05 * (target_s - self.sinus_rr_s)
                 self._sinus_beat()
         self.sinus_rr_s = rest_s
+
+    def running(self, length_s: float) -> None:
+        """Exercise whose steps move the baseline nearly in time with the heart, so that beats look alike."""
+        rng, first, rest_s = self.rng, len(self.beats), self.sinus_rr_s
+        peak_s = rng.uniform(0.34, 0.55)
+        for _ in self._until(length_s + 20):
+            self.sinus_rr_s += 0.12 * (peak_s - self.sinus_rr_s)
+            self._sinus_beat()
+        beats_s = np.array([at_s for at_s, _ in self.beats[first + 10 :]])
+        for _ in self._until(20):
+            self.sinus_rr_s += 0.1 * (rest_s - self.sinus_rr_s)
+            self._sinus_beat()
+        self.sinus_rr_s = rest_s
+        if len(beats_s) > 2:
+            at = np.arange(round(beats_s[0] * FS_HZ), round(beats_s[-1] * FS_HZ))
+            cycles = np.interp(at / FS_HZ, beats_s, np.arange(len(beats_s))) * rng.normal(1, 0.01)
+            wave = [1, rng.uniform(0, 0.5)] @ np.sin(
+                np.outer([1, 2], 2 * np.pi * cycles) + rng.uniform(0, 7, (2, 1))
+            )
+            self.signal_uv[:, at] += between(rng, 100, 500) * rng.uniform(-1.2, 1.2, (2, 1)) * wave
 
     def ischemia(self, length_s: float) -> None:
         rng, start_s, rest_s = self.rng, self.now_s, self.sinus_rr_s
