@@ -23,6 +23,7 @@ _ALIKE = 0.12  # a neighbour's weight falls by e for so much misfit
 _NATURAL = 0.01  # of a lead's QRS power: how much like beats differ without any noise
 _QUIET_UV = 5.0  # quieter leads weigh the same
 _UPRIGHT = 1.6  # in power: of an R and an S wave of like size, the R wave is the main one
+_QRS_SLOPE = np.gradient(QRS, axis=1)
 _MAIN_WAVE = stretch(-0.072, 0.08)
 _SLOW = np.exp(-0.5 * np.square((GRID - GRID[_MAIN_WAVE, None]) / (0.025 * TRACE_HZ)))
 _LESS_SLOW = (np.eye(len(GRID))[_MAIN_WAVE] - _SLOW / _SLOW.sum(axis=1, keepdims=True)).astype(np.float32)
@@ -92,7 +93,7 @@ class AlignedBeats:
         sharp_uv = np.maximum(sharp_uv * _UPRIGHT**0.5, -sharp_uv)
         _, peak = peaks(np.sqrt(over_leads(sharp_uv * sharp_uv, self.weights)))
         # What is left between a beat and the mean, along the mean's slope, says how much later it came.
-        slope = terms(np.gradient(QRS, axis=1), self.means_uv)
+        slope = terms(_QRS_SLOPE, self.means_uv)
         late = match(slope, self.qrs - terms(QRS, self.means_uv)).over_leads(self.weights)
         return (
             self.centre_s + (GRID[_MAIN_WAVE][0] + peak + (late.both / (late.own + 1)).clip(-2, 2)) / TRACE_HZ

@@ -15,9 +15,7 @@ _CENTRING_S = 0.12  # on each side
 
 def cut(signal: Signal, at: Doubles, grid: np.ndarray = GRID) -> Floats:
     """A trace's signal on a grid around the positions `at`, shaped (samples, leads, beats)."""
-    out = np.empty((len(grid), len(signal), len(at)), np.float32)
-    read_between(out, np.ascontiguousarray(signal), at + grid[0])
-    return out
+    return read_between(signal, at + grid[0], len(grid))
 
 
 def stretch(start_s: float, end_s: float) -> slice:

@@ -5,7 +5,8 @@ from typing import cast
 
 import numpy as np
 
-from ecgflow.dsp.neighbours import around
+from ecgflow.dsp.neighbours import around, neighbour_products
+from ecgflow.dsp.products import matrix_product, pair_products, summed_products
 from ecgflow.model.arrays import Floats
 
 _TINY = 1e-6
@@ -54,24 +55,31 @@ def match(waves: Floats, others: Floats | int, window: Floats | None = None) -> 
     """
     if isinstance(others, int):
         own = power(waves)
-        return Match(np.einsum("ktlb,tlb->klb", around(waves, others), waves), own, around(own, others))
+        return Match(neighbour_products(waves, others), own, around(own, others))
     if others.ndim == 3:
-        return Match(np.einsum("tlb,tlb->lb", waves, others), power(waves), power(others))
+        return Match(*pair_products(waves, others))
     others = others if window is None else others * window[:, :, None, None]
-    both = (others[..., 0].transpose(2, 0, 1).copy() @ waves.transpose(1, 0, 2)).transpose(1, 0, 2)
+    both = np.empty((waves.shape[1], len(others), waves.shape[2]), np.float32)
+    for lead, out in enumerate(both):
+        matrix_product(others[:, :, lead, 0], waves[:, lead], out)
+    both = both.transpose(1, 0, 2)
     return Match(both, power(waves) if window is None else terms(window, waves * waves), power(others))
 
 
 def power(waves: Floats) -> Floats:
     """The sum of the squares of the terms."""
-    return np.einsum("...tlb,...tlb->...lb", waves, waves)
+    *rows, n_leads, n = waves.shape
+    flat = waves.reshape(*rows, n_leads * n)
+    return summed_products(flat, flat).reshape(*rows[:-1], n_leads, n)
 
 
 def terms(basis: Floats, waves: Floats) -> Floats:
     """The product of a matrix with the first axis of `waves`."""
-    return (basis @ waves.reshape(len(waves), -1)).reshape(*basis.shape[:-1], *waves.shape[1:])
+    return matrix_product(basis, waves.reshape(len(waves), -1)).reshape(len(basis), *waves.shape[1:])
 
 
 def over_leads(values: Floats, weights: Floats) -> Floats:
     """The weighted sum over the last axis but one."""
-    return np.einsum("...lb,lb->...b", values, weights)
+    if values.shape[-1] != weights.shape[-1]:  # one value for all beats
+        return terms(values.reshape(-1, len(weights)), weights).reshape(*values.shape[:-2], -1)
+    return summed_products(values, weights)

@@ -9,6 +9,7 @@ import numpy as np
 from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.dsp.filters import convolve_leads, decimate, decimation_for, gaussian_taps
 from ecgflow.dsp.mains import MAINS_HZ
+from ecgflow.dsp.vectors import sum_products
 from ecgflow.model.arrays import Doubles, Floats, Signal
 
 TRACE_HZ = 125.0
@@ -16,6 +17,7 @@ PERIOD = 64
 """A trace starts and ends on a multiple of so many of its samples from the start of the record."""
 
 _SMOOTHING_S = 0.008
+_AT_ONCE = 80  # stretches whose samples stay in the fastest cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,34 +85,44 @@ def _smoothing_taps(fs_hz: float) -> Floats:
 
 def _resampled(signal: Signal, fs_hz: float, ahead: float, n: int) -> Signal:
     """`n` values at `TRACE_HZ`, of which the first `ahead` lie before the signal."""
-    out = np.empty((1, len(signal), n), np.float32)
-    if fs_hz == TRACE_HZ and ahead % 1 == 0:
-        first, stop = int(ahead), int(ahead) + signal.shape[1]
-        out[..., :first], out[..., first:stop], out[..., stop:] = signal[:, :1], signal, signal[:, -1:]
-    else:
-        read_between(out, signal, (np.arange(n) - ahead) * (fs_hz / TRACE_HZ))
-    return out[0]
+    if fs_hz != TRACE_HZ or ahead % 1:
+        return read_between(signal, (np.arange(n) - ahead) * (fs_hz / TRACE_HZ), 1)[0]
+    out, first, stop = np.empty((len(signal), n), np.float32), int(ahead), int(ahead) + signal.shape[1]
+    out[:, :first], out[:, first:stop], out[:, stop:] = signal[:, :1], signal, signal[:, -1:]
+    return out
+
+
+def read_between(signal: Signal, starts: Doubles, width: int) -> Floats:
+    """The stretches that begin between samples at `starts`, shaped (width, leads, starts).
+
+    The interpolation is cubic. A stretch that leaves the signal has none, and holds the end values.
+    """
+    out = np.empty((width, len(signal), len(starts)), np.float32)
+    taps, samples = np.empty((4, _AT_ONCE), np.float32), np.empty((width + 3) * _AT_ONCE, np.float32)
+    _read_between(out, np.ascontiguousarray(signal), starts, taps.ravel(), samples)
+    return out
 
 
 @bare_kernel
-def read_between(out: Floats, signal: Signal, starts: Doubles) -> None:
-    """Fill `out`, shaped (width, leads, starts), with the stretches that begin between samples at `starts`.
-
-    The interpolation is cubic, and the signal's end values hold beyond its ends.
-    """
-    last, width = signal.shape[1] - 1, len(out)
-    for i in range(len(starts)):
-        at = int(np.floor(starts[i]))
-        t = starts[i] - at
-        a, b = np.float32(t * (t * (2 - t) - 1) / 2), np.float32(1 + t * t * (3 * t - 5) / 2)
-        d = np.float32(t * t * (t - 1) / 2)
-        c = np.float32(1) - a - b - d
+def _read_between(out: Floats, signal: Signal, starts: Doubles, taps: Floats, samples: Floats) -> None:
+    last, n_samples = signal.shape[1] - 1, len(out) + 3
+    for first in range(0, len(starts), _AT_ONCE):
+        some = starts[first : first + _AT_ONCE]
+        for i in range(len(some)):
+            t = some[i] - np.floor(some[i]) if 1 <= some[i] < last - len(out) else 0.0
+            a, b = np.float32(t * (t * (2 - t) - 1) / 2), np.float32(1 + t * t * (3 * t - 5) / 2)
+            d = np.float32(t * t * (t - 1) / 2)
+            taps[i], taps[i + _AT_ONCE], taps[i + 3 * _AT_ONCE] = a, b, d
+            taps[i + 2 * _AT_ONCE] = np.float32(1) - a - b - d
         for lead in range(len(signal)):
-            x = signal[lead]
-            if 1 <= at <= last - width - 1:
-                x = x[at - 1 :]
-                for k in range(width):
-                    out[k, lead, i] = a * x[k] + b * x[k + 1] + c * x[k + 2] + d * x[k + 3]
-            else:
-                for k in range(width):
-                    out[k, lead, i] = x[min(max(at + k, 0), last)]
+            for i in range(len(some)):
+                x, at = signal[lead], int(np.floor(some[i])) - 1
+                if 0 <= at <= last - n_samples:
+                    for k in range(n_samples):
+                        samples[k * _AT_ONCE + i] = x[np.uint64(at + k)]
+                else:
+                    for k in range(n_samples):
+                        samples[k * _AT_ONCE + i] = x[min(max(at + k, 0), last)]
+            for k in range(len(out)):
+                row = out[k, lead, first : first + _AT_ONCE]
+                sum_products(row, samples[k * _AT_ONCE :], taps, 4, _AT_ONCE, _AT_ONCE)

@@ -2,6 +2,7 @@
 neighbours'. These are the inputs of the typing network. None depends on a lead's polarity."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -31,10 +32,6 @@ _WAVES = {
     "levels": _bins(-88, 88, 152, 320)
     - _bins(-136, -88),  # of the QRS complex, the ST segment and the T wave
 }
-_ALL_WAVES, _WAVE_ENDS = (
-    np.vstack(list(_WAVES.values())),
-    np.cumsum([len(each) for each in _WAVES.values()])[:-1],
-)
 _PROFILE = _bins(-336, -280, -232, -184, -144, -104, -72, -48, -24, 0, 24, 48, 72, 104, 160, 232, 304, 376)[
     :, :-1
 ]
@@ -66,8 +63,8 @@ class Described:
 
 def describe(beats: AlignedBeats, reference: Reference, detected: Floats, foreign_odds: Floats) -> Described:
     """`detected` is `Scan.at_beats`, and `foreign_odds` is shaped (leads, beats)."""
-    own, mean, slid = (_waves(each) for each in (beats.beats_uv, beats.means_uv, reference.slid_uv))
-    templates = {name: np.moveaxis(slid[name], 2, 0)[..., None] for name in ("qrs", "p")}
+    own, mean, slid = _waves(beats.beats_uv), _waves(beats.means_uv), _slid_waves(reference)
+    templates = {name: slid[name].transpose(2, 0, 1)[..., None] for name in ("qrs", "p")}
     correlation, slide = peaks(match(beats.qrs, templates["qrs"]).over_leads(beats.weights).correlation())
     centre_s, best = (
         beats.centre_s - np.interp(slide, np.arange(len(SLIDES_S)), SLIDES_S),
@@ -88,8 +85,9 @@ def describe(beats: AlignedBeats, reference: Reference, detected: Floats, foreig
     rows += [_unlikeness(alike[SIDE + np.array([-2, -1, 1, 2])]), _unlikeness(alike.max(axis=0))]
     rows += _compared(match(own["p"], sinus["p"]), size) + _compared(match(own["p"], mean["p"]), size)[::-1]
     # Whether the sinus P wave is there, wherever a change in the QRS complex's width would put it.
-    for wave in (own["p"], mean["p"], mean["earlier_p"]):
-        rows.append(match(wave, templates["p"][: len(SLIDES_S) // 2 + 3 : 2]).likeness(_FLOOR).max(axis=0))
+    p_waves = np.concatenate([own["p"], mean["p"], mean["earlier_p"]], axis=2)
+    likeness = match(p_waves, templates["p"][: len(SLIDES_S) // 2 + 3 : 2]).likeness(_FLOOR).max(axis=0)
+    rows.append(likeness.reshape(len(size), 3, -1).transpose(1, 0, 2))
     rows += [
         match(own["p"], 2).likeness(_FLOOR)[[0, 1, 3, 4]],
         _log(QRS_NOISE * beats.noise_uv**2) - _log(power(own["p"])),
@@ -102,13 +100,18 @@ def describe(beats: AlignedBeats, reference: Reference, detected: Floats, foreig
     return Described(leads, timing[None], correlation, centre_s + reference.fiducial_s)
 
 
+@lru_cache(maxsize=4)  # a record's blocks share one reference
+def _slid_waves(reference: Reference) -> dict[str, Floats]:
+    return _waves(reference.slid_uv)
+
+
 def _waves(beats_uv: Floats) -> dict[str, Floats]:
     """Those of `_WAVES`, and three more.
 
     `core` is the slope of the QRS complex, and `profile` how steep the beat is in each stretch. `outline` is
     the complex's width, its spectrum, and its sign against the ST segment and the T wave.
     """
-    waves = dict(zip(_WAVES, np.split(terms(_ALL_WAVES, beats_uv), _WAVE_ENDS), strict=True))
+    waves = {name: terms(basis, beats_uv) for name, basis in _WAVES.items()}
     slopes = beats_uv[1:] - beats_uv[:-1]
     core, slope_power, bands = slopes[_CORE], np.square(slopes), terms(_BANDS, np.square(waves["qrs"]))
     steepness, size, levels = _log(power(core), 1), bands.sum(axis=0), waves.pop("levels")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.dsp.stacks import samples_at, values_at
+from ecgflow.dsp.stacks import values_at
 from ecgflow.model.arrays import Doubles, Floats, Signal
 
 LEVEL_HALF_S = 0.008
@@ -27,7 +27,7 @@ def isoelectric_points(beats_uv: Floats, weights: Doubles, fs_hz: float, onset: 
     half, onset = max(round(LEVEL_HALF_S * fs_hz), 1), onset[:, None]
     first, nearest = onset - _FURTHEST_S * fs_hz, onset - max(_NEAREST_S * fs_hz, 1.0)
     at = first.astype(np.int64) + np.arange(-half, round(_FURTHEST_S * fs_hz) + half + 2)
-    near_uv, at = samples_at(beats_uv, at), at[:, half:-half]
+    near_uv, at = values_at(beats_uv, at), at[:, half:-half]
     left, centre, right = near_uv[..., : -2 * half], near_uv[..., half:-half], near_uv[..., 2 * half :]
     uneven_uv = np.abs(left - centre) + np.abs(right - centre)
     uneven_uv += _OFF_LEVEL_SHARE * np.abs(centre - values_at(beats_uv, nearest))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ecgflow.dsp.products import lagged_product, matrix_product
 from ecgflow.model.arrays import Doubles, Floats, Mask
 
 
@@ -30,17 +31,15 @@ class BoundaryNetwork:
         """
         inputs = features.reshape(len(features), -1)
         zeros = np.zeros(inputs.shape[1], np.float32)  # against a scalar, np.maximum takes four times as long
-        state = np.maximum(self.weights[0].T @ inputs + self.biases[0][:, None], zeros)
-        layers = [(inputs, state)]
+        state = matrix_product(self.weights[0].T, inputs)
+        state += self.biases[0][:, None]
+        layers = [(inputs, np.maximum(state, zeros, out=state))]
         for k, (weights, biases) in enumerate(zip(self.weights[1:-1], self.biases[1:], strict=True)):
-            (before, own, after), spacing = weights.reshape(3, len(state), -1), features.shape[2] << k
-            total = own.T @ state
+            total = lagged_product(weights.T, state, features.shape[2] << k)
             total += biases[:, None]
-            total[:, spacing:] += before.T @ state[:, :-spacing]
-            total[:, :-spacing] += after.T @ state[:, spacing:]
             layers.append((state, np.maximum(total, zeros, out=total)))
             state = state + total
-        return [*layers, (state, self.weights[-1].T @ state)]
+        return [*layers, (state, matrix_product(self.weights[-1].T, state))]
 
     def locate(self, features: Floats, time_s: Doubles, allowed: Mask, later: float = 0.0) -> Doubles:
         """Each boundary's expected time, plus `later` standard deviations; shaped (beats, boundaries).

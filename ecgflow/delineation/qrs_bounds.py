@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgflow.dsp.compiled import bare_kernel, kernel
-from ecgflow.dsp.running import quantile
+from ecgflow.dsp.running import low_quantile
 from ecgflow.dsp.vectors import correlate
 from ecgflow.model.arrays import Doubles, Floats
 
@@ -149,7 +149,7 @@ def _bounds(
 ) -> None:
     search, near, core = round(_SEARCH_S * fs_hz), round(_PEAK_S * fs_hz), round(_CORE_S * fs_hz)
     n, stride = search + near + 1, core // 2 if core > 1 else 1
-    work, speed = np.empty((3, n + 2), np.float32), np.empty(n)
+    work, speed, room = np.empty((3, n + 2), np.float32), np.empty(n), np.empty(n)
     smooth, squares = work[0], work[1]
     for side in range(2):
         rule, first = sides[side], fiducial - (near if side else search)
@@ -184,7 +184,7 @@ def _bounds(
             for i in range(n):
                 speed[i] = math.sqrt(squares[i if side else n - 1 - i] / total) * fs_hz / 1000 / area
                 peak = speed[i] if i <= 2 * near and speed[i] > peak else peak
-            background = quantile(speed[near + 2 * core :: stride], 0.12)
+            background = low_quantile(speed[near + 2 * core :: stride], 0.12, room)
             tempered = _USUAL_PEAK_UV_PER_MS * (peak / _USUAL_PEAK_UV_PER_MS) ** rule[12]
             low = min(rule[6] * tempered + rule[7] * background, rule[8] * peak) + 1e-6
             high = min(rule[9] * tempered + rule[10] * background, rule[11] * peak) + 1e-6

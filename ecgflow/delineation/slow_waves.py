@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgflow.dsp.filters import convolve_leads, gaussian_taps
-from ecgflow.dsp.stacks import inner, samples_at
+from ecgflow.dsp.stacks import inner, values_at
 from ecgflow.model.arrays import Doubles, Floats, Indices
 
 _SIGMA_S = 0.01
@@ -56,11 +56,11 @@ class SlowBeats:
         `rr` is the usual interval and `room` that to the next beat, in samples.
         """
         isoelectric, first, last = np.rint(points).astype(np.int64)[:, :, None]
-        level_uv = beats_uv - samples_at(beats_uv, isoelectric + np.arange(-1, 2)).mean(axis=2, keepdims=True)
+        level_uv = beats_uv - values_at(beats_uv, isoelectric + np.arange(-1, 2)).mean(axis=2, keepdims=True)
         # A line takes the place of the QRS complex, which smoothing would spread into the P and T waves.
         qrs = slice(first.min(), last.max())
         along = ((np.arange(qrs.start, qrs.stop) - first) / (last - first)).astype(np.float32)[:, None]
-        start_uv, end_uv = samples_at(level_uv, first), samples_at(level_uv, last)
+        start_uv, end_uv = values_at(level_uv, first), values_at(level_uv, last)
         np.copyto(level_uv[..., qrs], start_uv + along * (end_uv - start_uv), where=(along > 0) & (along < 1))
         taps = gaussian_taps(_SIGMA_S, fs_hz)
         level_uv = convolve_leads(level_uv.reshape(-1, level_uv.shape[2]), taps).reshape(level_uv.shape)
@@ -91,7 +91,7 @@ def _knee(beats: SlowBeats, start: Indices, peak: Indices) -> Doubles:
     """Where the ST segment sags furthest from its chord to the T peak; if it does not, at 0.3 of the way."""
     shares = np.linspace(0, 1, 33)
     at = np.rint(start[:, None] + shares * (peak - start)[:, None]).astype(np.int64)
-    rise_uv = samples_at(beats.level_uv, at)
+    rise_uv = values_at(beats.level_uv, at)
     rise_uv -= rise_uv[..., :1].copy()
     along = inner(rise_uv, rise_uv[..., -1:], beats.weights)
     sag = (at - at[:, :1]) / (peak - start).clip(min=1)[:, None] * along[:, -1:] - along
@@ -105,7 +105,7 @@ def p_waves(beats: SlowBeats, earliest: Doubles) -> Doubles:
     first = np.rint(np.fmax(beats.onset - _P_WINDOW_S[0] * fs_hz, earliest)).astype(np.int64)[:, None]
     last = np.rint(beats.onset).astype(np.int64)[:, None] - max(round(_P_WINDOW_S[1] * fs_hz), 1)
     t = last + np.arange(-round(_P_WINDOW_S[0] * fs_hz) - half // 2, half)
-    near_uv, middle = samples_at(beats.level_uv, t.clip(first, last)), t[:, half:-half]
+    near_uv, middle = values_at(beats.level_uv, t.clip(first, last)), t[:, half:-half]
     left, right = np.maximum(middle - half, first), np.minimum(middle + half, last)
     share = ((middle - left) / (right - left).clip(min=1)).astype(np.float32)[:, None]
     left_uv, right_uv = near_uv[..., : -2 * half], near_uv[..., 2 * half :]
@@ -121,7 +121,7 @@ def _flank(beats: SlowBeats, peak: Indices, step: int, limit: Indices) -> Double
     """How far from a P wave's peak, going by `step`, its steepest slope has faded."""
     half, rows = round(_P_HALF_S * beats.fs_hz), np.arange(len(peak))
     away, room = np.arange(2 * half + 1), step * (limit - peak)
-    near_uv = samples_at(beats.level_uv, peak[:, None] + step * np.arange(-1, len(away) + 1))
+    near_uv = values_at(beats.level_uv, peak[:, None] + step * np.arange(-1, len(away) + 1))
     slope_uv = near_uv[..., 2:] - near_uv[..., :-2]
     steepest = (inner(slope_uv, slope_uv, beats.weights) * (away <= np.minimum(room, half)[:, None])).argmax(
         axis=1

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgflow.beat.trace import TRACE_HZ, Trace
+from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.dsp.layers import STRIDE, Layers, chances
 from ecgflow.dsp.neighbours import around
 from ecgflow.dsp.running import running_mean
@@ -61,7 +62,7 @@ class Scan:
     def frames(self, time_s: Doubles, level: int) -> Indices:
         """The frames of length `FRAMES_S[level]` in which these times lie."""
         last = len(self.qrs_odds) // STRIDE**level - 1
-        return ((time_s - self.start_s) / FRAMES_S[level] + 1e-6).astype(np.int64).clip(0, last)
+        return ((time_s - self.start_s) / FRAMES_S[level] + 1e-6).clip(0, last).astype(np.int64)
 
     def candidates_s(self, threshold: float) -> Doubles:
         """The times at which the chance of a QRS complex peaks above `threshold`."""
@@ -106,10 +107,21 @@ def scan(trace: Trace) -> Scan:
 
 def detector_inputs(trace: Trace) -> tuple[Floats, Floats]:
     """The steps of the smooth signal, and the logarithm of the rough one's power in each short frame."""
-    steps_uv = np.zeros_like(trace.smooth_uv)
+    steps_uv = np.empty_like(trace.smooth_uv)
+    steps_uv[:, 0] = 0
     np.subtract(trace.smooth_uv[:, 1:], trace.smooth_uv[:, :-1], out=steps_uv[:, 1:])
-    power = np.square(trace.rough_uv).reshape(-1, STRIDE) @ np.ones(STRIDE, np.float32)
-    return steps_uv[:, None], np.log(power + np.float32(1)).reshape(len(steps_uv), 1, -1)
+    power = np.empty((len(steps_uv), 1, steps_uv.shape[1] // STRIDE), np.float32)
+    _fill_power(power.reshape(-1), trace.rough_uv.ravel())
+    return steps_uv[:, None], np.log(power, out=power)
+
+
+@bare_kernel
+def _fill_power(power: Floats, rough_uv: Floats) -> None:
+    for i in range(len(power)):
+        total = np.float32(1)  # so that silence has a logarithm
+        for j in range(STRIDE):
+            total += rough_uv[STRIDE * i + j] * rough_uv[STRIDE * i + j]
+        power[i] = total
 
 
 def detector(net: Layers, steps_uv: Floats, roughness: Floats) -> tuple[Floats, Floats, Floats]:

@@ -8,7 +8,7 @@ half a second and 70 MB, which a process that only plans or reads tables is spar
 
 import hashlib
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
 from enum import EnumMeta
 from functools import cache, cached_property, wraps
@@ -64,7 +64,7 @@ def _compiled(function: F, counts_references: bool) -> F:
 
     @wraps(function)
     def call(*arguments: Any, **named: Any) -> Any:
-        kinds = _kinds(arguments + tuple(named.values()))
+        kinds = _fingerprint()((*arguments, *named.values()) if named else arguments)
         code = compiled.code_for.get(kinds)
         return code(*arguments, **named) if code else compiled.first_call(kinds, arguments, named)
 
@@ -89,25 +89,20 @@ def _if_known(**options: bool) -> dict[str, bool]:
     return {name: value for name, value in options.items() if hasattr(CPUTargetOptions, name)}
 
 
-def _kinds(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    """What decides numba's types for `values`. `numba.typeof` is too slow to ask at every call."""
-    return tuple(
-        [
-            (value.dtype, value.ndim, (flags := value.flags).c_contiguous, flags.writeable)
-            if isinstance(value, np.ndarray)
-            else (type(value), _kinds(value))
-            if isinstance(value, tuple)
-            else type(value)
-            for value in values
-        ]
-    )
+@cache
+def _fingerprint() -> Callable[[tuple[Any, ...]], Hashable]:
+    """A function that gives what decides numba's types for some values."""
+    import numba
+
+    # `numba.typeof` takes longer than many kernels. The quick way is not in numba's manual, and may go.
+    return getattr(getattr(numba, "_dispatcher", None), "compute_fingerprint", numba.typeof)
 
 
 class _Kernel:
     """A function, and its compiled code for each kind of arguments that Python has called it with."""
 
     def __init__(self, function: FunctionType, counts_references: bool) -> None:
-        self.code_for: dict[tuple[Any, ...], Callable[..., Any]] = {}
+        self.code_for: dict[Hashable, Callable[..., Any]] = {}
         self._function, self._counts_references = function, counts_references
         self._source = _file_digest(function.__code__.co_filename)  # now: the file may change before a call
         self._dispatchers: dict[str, Any] = {}
@@ -119,7 +114,7 @@ class _Kernel:
         # used: the run that compiles would give other tables than the runs that follow it.
         return _OPTIONS | _if_known(forceinline=True, _nrt=self._counts_references, no_cfunc_wrapper=True)
 
-    def first_call(self, kinds: tuple[Any, ...], arguments: tuple[Any, ...], named: dict[str, Any]) -> Any:
+    def first_call(self, kinds: Hashable, arguments: tuple[Any, ...], named: dict[str, Any]) -> Any:
         """Load or compile the code for these arguments, and run it."""
         import numba
 

@@ -7,8 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from ecgflow.dsp.compiled import bare_kernel, kernel
-from ecgflow.dsp.vectors import correlate
+from ecgflow.dsp.vectors import add_scaled, correlate, every_second
 from ecgflow.model.arrays import Doubles, Floats, Signal
+
+_HALF_BAND = np.array([-1, 9, 9, -1], np.float32) / np.float32(32)  # the odd taps; the middle one is a half
+_TILE = 1024  # samples that stay in the fastest cache
 
 
 @kernel
@@ -64,25 +67,30 @@ def decimation_for(fs_hz: float, lowest_hz: float) -> int:
     return 1 << max(0, math.floor(math.log2(fs_hz / lowest_hz)))
 
 
-@kernel
 def decimate(signal: Signal, factor: int) -> Signal:
     """Each lead at 1/`factor` of its rate; `factor` is a power of two."""
-    near, far = np.float32(9 / 32), np.float32(1 / 32)  # a half-band low-pass
     while factor > 1:
-        n = signal.shape[1]
-        out = np.empty((len(signal), (n + 1) // 2), np.float32)
-        for lead in range(len(signal)):
-            x, row = signal[lead], out[lead]
-            for i in range((n - 2) // 2 - 2):
-                at = 2 * i + 4
-                row[i + 2] = (
-                    np.float32(0.5) * x[at] + near * (x[at - 1] + x[at + 1]) - far * (x[at - 3] + x[at + 3])
-                )
-            for i in (0, 1, (n - 2) // 2, len(row) - 1):
-                if 0 <= i < len(row):
-                    row[i] = (_held(x, 2 * i - 1) + x[2 * i] + _held(x, 2 * i + 1)) / 3
+        out = np.empty((len(signal), (signal.shape[1] + 1) // 2), np.float32)
+        _halve(out, np.ascontiguousarray(signal, np.float32), _HALF_BAND, np.empty(_TILE + 3, np.float32))
         signal, factor = out, factor // 2
     return signal
+
+
+@bare_kernel
+def _halve(out: Signal, signal: Signal, taps: Floats, tile: Floats) -> None:
+    last = (signal.shape[1] - 2) // 2
+    for lead in range(len(signal)):
+        x, row = signal[lead], out[lead]
+        for start in range(2, last, _TILE):
+            part = row[start : min(start + _TILE, last)]
+            odd = tile[: len(part) + 3]
+            every_second(odd, x[2 * start - 3 :])
+            correlate(part, odd, taps, 1)
+            every_second(tile[: len(part)], x[2 * start :])
+            add_scaled(part, tile, 0.5)
+        for i in (0, 1, last, len(row) - 1):
+            if 0 <= i < len(row):
+                row[i] = (_held(x, 2 * i - 1) + x[2 * i] + _held(x, 2 * i + 1)) / 3
 
 
 @lru_cache(maxsize=256)

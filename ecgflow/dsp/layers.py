@@ -11,14 +11,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import bare_kernel, kernel
 from ecgflow.dsp.neighbours import neighbour_means
+from ecgflow.dsp.products import fill_sums, multiply
+from ecgflow.dsp.vectors import add_scaled, copy, rectify
 from ecgflow.model.arrays import Floats, Indices
 
 STRIDE = 4
 """So many times of one level of a network make one of the next."""
 
-_TILE = 256  # times whose inputs stay in the fastest cache
+_TILE = 128  # times whose inputs stay in the fastest cache
+_VECTOR = 64  # a tile holds a whole number of them
 _NOTHING = np.empty((0, 0, 0), np.float32)
 
 
@@ -81,7 +84,11 @@ class Layers:
 
     def pool(self, x: Floats, scores: Floats) -> Floats:
         """The mean over the leads, weighted at each time by the softmax of their one channel of `scores`."""
-        return x if len(x) == 1 else np.einsum("lct,lt->ct", x, chances(scores[:, 0]))[None]
+        if len(x) == 1:
+            return x
+        (n_leads, channels, n), out = x.shape, np.empty_like(x[:1])
+        fill_sums(out[0], x.ravel(), chances(scores[:, 0]).ravel(), n_leads, n, channels * n, 0)
+        return out
 
     def mean_around(self, x: Floats, weights: Floats) -> Floats:
         """At each time the weighted mean of the times around. `weights` is shaped (1, lags, times)."""
@@ -90,8 +97,10 @@ class Layers:
 
 def chances(log_odds: Floats) -> Floats:
     """The softmax over the first axis."""
-    odds = np.exp(np.maximum(log_odds - log_odds.max(axis=0), -30))
-    return odds / odds.sum(axis=0)
+    odds = log_odds - log_odds.max(axis=0)
+    np.exp(odds.clip(-30, 0, out=odds), out=odds)  # with two bounds, it takes half the time of `np.maximum`
+    odds /= odds.sum(axis=0)
+    return odds
 
 
 def convolve(
@@ -105,76 +114,80 @@ def convolve(
 ) -> Floats:
     """`Layers.layer` with these parameters. It goes down a level if they have more inputs than `x`."""
     outputs, inputs, taps = weights.shape
-    offsets, width = _offsets(inputs, taps, spacing)
-    matrix = weights.reshape(outputs, -1)
     out = np.empty((len(x), outputs, x.shape[2] * x.shape[1] // inputs), np.float32)
-    if len(offsets) > inputs * taps or outputs % 4:
-        matrix = np.zeros((outputs + -outputs % 4, len(offsets)), np.float32)
-        matrix[:outputs, : inputs * taps] = weights.reshape(outputs, -1)
-    spare, sums = np.empty(inputs * width, np.float32), np.empty((4, _TILE), np.float32)
-    x, context = np.ascontiguousarray(x), _NOTHING if context is None else context
-    floor, before = np.float32(0 if rectified else -np.inf), (taps - 1) // 2 * spacing
+    tile = min(_TILE, (out.shape[2] // _VECTOR + 1) * _VECTOR)
     _convolve(
-        out, x, matrix, biases, offsets, width, before, context, floor, np.float32(residual), spare, sums
+        out,
+        np.ascontiguousarray(x),
+        weights.reshape(outputs, -1),
+        biases,
+        *_tap_starts(inputs, taps, spacing, tile, x.shape[2]),
+        (taps - 1) // 2 * spacing,
+        _NOTHING if context is None else context,
+        0.0 if rectified else -np.inf,
+        residual,
+        tile,
     )
     return out
 
 
-@lru_cache(maxsize=64)
-def _offsets(inputs: int, taps: int, spacing: int) -> tuple[Indices, int]:
-    """Where each tap of each input starts in a tile, padded to a multiple of four; and a row's width."""
-    width = -(-(_TILE + (taps - 1) * spacing) // 16) * 16
-    offsets = (width * np.arange(inputs)[:, None] + spacing * np.arange(taps)).ravel()
-    return np.append(offsets, np.zeros(-len(offsets) % 4, np.int64)), width
+@lru_cache(maxsize=256)
+def _tap_starts(inputs: int, taps: int, spacing: int, tile: int, n: int) -> tuple[Indices, int]:
+    """Where each tap of each input starts, in rows of `n` and in a tile's copy; and the latter's width."""
+    width = tile + (taps - 1) * spacing
+    rows = np.multiply.outer([n, width], np.arange(inputs))
+    return (rows[..., None] + spacing * np.arange(taps)).reshape(2, -1), width
 
 
-@bare_kernel
+@kernel
 def _convolve(
     out: Floats,
     x: Floats,
     matrix: Floats,
     biases: Floats,
-    offsets: Indices,
+    starts: Indices,
     width: int,
     before: int,
     context: Floats,
-    floor: np.float32,
-    residual: np.float32,
-    spare: Floats,
-    sums: Floats,
+    floor: float,
+    residual: bool,
+    tile: int,
 ) -> None:
-    """Each pass adds four taps to four outputs, which keeps the processor's multipliers busy."""
-    n, a, b, c, d = out.shape[2], sums[0], sums[1], sums[2], sums[3]
+    """Each tap of each input is a row of a matrix product, which is taken a tile at a time."""
+    n, sums = out.shape[2], np.empty((len(matrix), tile), np.float32)
+    spare = np.empty(width * (x.shape[1] * x.shape[2] // n), np.float32)
     for lead in range(len(x)):
-        for start in range(0, n, _TILE):
-            length = min(_TILE, n - start)
-            _fill_tile(spare, x[lead], width, start - before, n)
-            for o in range(0, len(matrix), 4):
-                for i in range(length):
-                    a[i] = b[i] = c[i] = d[i] = 0
-                for k in range(0, len(offsets), 4):
-                    p, q = spare[offsets[k] :], spare[offsets[k + 1] :]
-                    r, s = spare[offsets[k + 2] :], spare[offsets[k + 3] :]
-                    w = matrix[o:, k:]
-                    a0, a1, a2, a3, b0, b1 = w[0, 0], w[0, 1], w[0, 2], w[0, 3], w[1, 0], w[1, 1]
-                    b2, b3, c0, c1, c2, c3 = w[1, 2], w[1, 3], w[2, 0], w[2, 1], w[2, 2], w[2, 3]
-                    d0, d1, d2, d3 = w[3, 0], w[3, 1], w[3, 2], w[3, 3]
-                    for i in range(length):
-                        e, f, g, h = p[i], q[i], r[i], s[i]
-                        a[i] += a0 * e + a1 * f + a2 * g + a3 * h
-                        b[i] += b0 * e + b1 * f + b2 * g + b3 * h
-                        c[i] += c0 * e + c1 * f + c2 * g + c3 * h
-                        d[i] += d0 * e + d1 * f + d2 * g + d3 * h
-                for channel in range(o, min(o + 4, len(biases))):
-                    total, target, bias = sums[channel - o], out[lead, channel, start:], biases[channel]
-                    if len(context):
-                        coarse = context[lead, channel, start // STRIDE :]
-                        for i in range(length // STRIDE):
-                            for j in range(STRIDE):
-                                total[STRIDE * i + j] += coarse[i]
-                    own = x[lead, channel, start:] if residual else total
-                    for i in range(length):
-                        target[i] = max(total[i] + bias, floor) + residual * own[i]
+        flat = x[lead].ravel()
+        for start in range(0, n, tile):
+            first = start - before
+            copied = x.shape[2] > n or first < 0 or first + width > n
+            if copied:
+                _fill_tile(spare, x[lead], width, first, n)
+            multiply(sums, matrix, spare if copied else flat[first:], starts[1 if copied else 0])
+            if len(context):
+                _add_context(sums, context[lead], start // STRIDE)
+            _finish(out[lead], sums, biases, np.float32(floor), x[lead], residual, start)
+
+
+@bare_kernel
+def _add_context(sums: Floats, context: Floats, first: int) -> None:
+    for channel in range(len(sums)):
+        total, coarse = sums[channel], context[channel, first : first + sums.shape[1] // STRIDE]
+        for i in range(len(coarse)):
+            value = coarse[i]
+            for j in range(STRIDE):
+                total[STRIDE * i + j] += value
+
+
+@bare_kernel
+def _finish(
+    out: Floats, sums: Floats, biases: Floats, floor: np.float32, x: Floats, residual: bool, start: int
+) -> None:
+    for channel in range(len(sums)):
+        target = out[channel, start : start + sums.shape[1]]
+        rectify(target, sums[channel], biases[channel], floor)
+        if residual:
+            add_scaled(target, x[channel, start:], 1.0)
 
 
 @bare_kernel
@@ -186,9 +199,7 @@ def _fill_tile(spare: Floats, x: Floats, width: int, first: int, n: int) -> None
             spare[i] = 0
     for channel in range(len(x)):
         if x.shape[1] == n:
-            source, row = x[channel, first + low :], spare[channel * width + low :]
-            for i in range(high - low):
-                row[i] = source[i]
+            copy(spare[channel * width + low : channel * width + high], x[channel, first + low :])
         else:
             source, step = x[channel, STRIDE * (first + low) :], len(x) * width
             row = spare[channel * width + low :]

@@ -65,7 +65,7 @@ def _cancel(x: Floats, bend: Floats, between: Floats, cycles: float, frame: int,
     """Follow the tone from frame to frame, and subtract a share of it that is given for each look."""
     carrier, gain = _tone(cycles, frame)
     (cosine, sine), (count,) = _products(bend, carrier), _products(between, np.ones((1, frame), np.float32))
-    phase = np.exp(2j * np.pi * (cycles * frame % 1) * np.arange(len(count)))
+    phase = _phases(cycles * frame % 1, len(count))
     tone = phase * (cosine + 1j * sine)
     real, imaginary, count = convolve_leads(np.array([tone.real, tone.imag, count], np.float32), _TRACKING)
     scale = (
@@ -73,6 +73,12 @@ def _cancel(x: Floats, bend: Floats, between: Floats, cycles: float, frame: int,
     )
     tone = scale * phase.conj() * (real + 1j * imaginary)
     _subtract(x, np.array([tone.real, tone.imag]), carrier)
+
+
+@lru_cache(maxsize=16)
+def _phases(cycles: float, n: int) -> np.ndarray:
+    """At the start of each of `n` frames, of a tone that gains `cycles` in each."""
+    return np.exp(2j * np.pi * cycles * np.arange(n))
 
 
 @lru_cache(maxsize=64)
@@ -102,10 +108,17 @@ def bend_of(x: Floats) -> Floats:
 
 def _powers(bend: Floats, cycles: tuple[float, ...], look: int) -> Doubles:
     """The squared amplitude of each tone around each look, shaped (tones, looks)."""
-    carriers, gains = zip(*(_tone(each, look) for each in cycles), strict=True)
-    squares = np.square(_products(bend[: len(bend) // look * look], np.concatenate(carriers)))
-    power = (squares[::2] + squares[1::2]) * np.square(np.divide(gains, look))[:, None]
+    carriers, scales = _tones(cycles, look)
+    squares = np.square(_products(bend[: len(bend) // look * look], carriers))
+    power = (squares[::2] + squares[1::2]) * scales
     return running_mean(power, _EVIDENCE_LOOKS) + 1e-6
+
+
+@lru_cache(maxsize=64)
+def _tones(cycles: tuple[float, ...], n: int) -> tuple[Floats, Doubles]:
+    """Each `_tone`'s two rows, and a column of what turns their squared products into µV²."""
+    carriers, gains = zip(*(_tone(each, n) for each in cycles), strict=True)
+    return np.concatenate(carriers), np.square(np.divide(gains, n))[:, None]
 
 
 def _products(x: Floats, rows: Floats) -> Doubles:

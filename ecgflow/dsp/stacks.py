@@ -2,21 +2,34 @@
 
 import numpy as np
 
+from ecgflow.dsp.compiled import bare_kernel
 from ecgflow.model.arrays import Doubles, Floats, Indices
 
 
-def samples_at(beats: Floats, at: Indices) -> Floats:
-    """At positions shaped (beats, places), with the end values held; shaped (beats, leads, places)."""
-    n_beats, n_leads, width = beats.shape
-    rows = width * np.arange(n_beats * n_leads).reshape(n_beats, n_leads, 1)
-    return beats.take(rows + np.minimum(np.maximum(at, 0), width - 1)[:, None])
+def values_at(beats: Floats, at: Doubles | Indices) -> Floats:
+    """At positions shaped (beats, places), by a straight line between samples and with the end values held.
+
+    The result is shaped (beats, leads, places).
+    """
+    if len(at) != len(beats):
+        raise ValueError(f"there are {len(at)} rows of positions for {len(beats)} beats")
+    out = np.empty((*beats.shape[:2], at.shape[1]), np.float32)
+    _fill_values(out, np.ascontiguousarray(beats, np.float32), np.ascontiguousarray(at, np.float64))
+    return out
 
 
-def values_at(beats: Floats, at: Doubles) -> Floats:
-    """The same between samples, by a straight line."""
-    whole = np.floor(at).astype(np.int64)
-    left = samples_at(beats, whole)
-    return left + (at - whole).astype(np.float32)[:, None] * (samples_at(beats, whole + 1) - left)
+@bare_kernel
+def _fill_values(out: Floats, beats: Floats, at: Doubles) -> None:
+    last = beats.shape[2] - 1
+    for beat in range(len(beats)):
+        for k in range(at.shape[1]):
+            place = at[beat, k] if at[beat, k] > 0 else 0.0
+            place = place if place < last else last
+            left, right = np.uint64(place), np.uint64(np.ceil(place))
+            share = np.float32(place - left)
+            for lead in range(beats.shape[1]):
+                value = beats[beat, lead, left]
+                out[beat, lead, k] = value + share * (beats[beat, lead, right] - value)
 
 
 def inner(a: Floats, b: Floats, weights: np.ndarray) -> Floats:

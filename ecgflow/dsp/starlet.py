@@ -3,8 +3,10 @@
 import numpy as np
 
 from ecgflow.dsp.compiled import bare_kernel
-from ecgflow.dsp.vectors import add_scaled, correlate
+from ecgflow.dsp.vectors import add_scaled, copy, correlate
 from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
+
+_SPLINE = np.array([1, 4, 6, 4, 1], np.float32) / np.float32(16)
 
 
 def octaves_above(edges_hz: Doubles, fs_hz: float) -> Indices:
@@ -24,17 +26,19 @@ def split_bands(padded: Floats, levels: Indices, bands: Signal) -> None:
     """
     margin = margin_for(levels)
     tiles = np.empty((2, 2 * margin + max(2048, 8 * margin)), np.float32)  # they stay in the fastest cache
-    _split(padded, levels, bands, margin, np.array([1, 4, 6, 4, 1, 16], np.float32) / np.float32(16), tiles)
+    _split(padded, levels, bands, margin, _SPLINE, tiles)
 
 
 @bare_kernel
-def _split(padded: Floats, levels: Indices, bands: Signal, margin: int, taps: Floats, tiles: Signal) -> None:
-    length, spline, copy = tiles.shape[1] - 2 * margin, taps[:5], taps[5:]
+def _split(
+    padded: Floats, levels: Indices, bands: Signal, margin: int, spline: Floats, tiles: Signal
+) -> None:
+    length = tiles.shape[1] - 2 * margin
     for start in range(0, bands.shape[1], length):
         now, spare, level = padded[start : start + length + 2 * margin], margin, 0
         for k in range(len(bands)):
             band = bands[k][start : start + length]
-            correlate(band, now[spare:], copy, 1)
+            copy(band, now[spare:])
             if k < len(levels):
                 while level < levels[k]:
                     slower = tiles[level % 2][: len(now) - (4 << level)]

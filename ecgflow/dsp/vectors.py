@@ -7,13 +7,30 @@ arrays that are not contiguous float32.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ecgflow.dsp.compiled import bare_kernel, before_first_call
-from ecgflow.model.arrays import Floats
+from ecgflow.model.arrays import Floats, Indices
+
+ROWS = 4
+"""So many rows of a matrix product are summed at once, so that each value that is read serves several."""
+
+
+@bare_kernel
+def copy(out: Floats, x: Floats) -> None:
+    """out = x, over the length of `out`, which must not overlap it."""
+    _copy(out, x)
+
+
+@bare_kernel
+def every_second(out: Floats, x: Floats) -> None:
+    """out[i] = x[2 * i]. They must not overlap."""
+    _every_second(out, x)
 
 
 @bare_kernel
@@ -40,6 +57,34 @@ def divide(out: Floats, a: Floats, b: Floats) -> None:
     _divide(out, a, b)
 
 
+@bare_kernel
+def rectify(out: Floats, x: Floats, bias: np.float32, floor: np.float32) -> None:
+    """out = max(x + bias, floor), over the length of `out`, which must not overlap `x`."""
+    _rectify(out, x, bias, floor)
+
+
+@bare_kernel
+def sum_products(out: Floats, a: Floats, b: Floats, count: int, a_step: int, b_step: int) -> None:
+    """out[i] = sum of a[i + k * a_step] * b[i + k * b_step], for `count` values of k. No overlap."""
+    _sum_products(out, a, b, count, a_step, b_step)
+
+
+@bare_kernel
+def multiply_rows(
+    out: Floats, matrix: Floats, x: Floats, starts: Indices, row: int, first: int, stop: int
+) -> None:
+    """out[r, i] = sum of matrix[r, k] * x[starts[k] + i] for k from `first` to `stop`, in `ROWS` rows r."""
+    _multiply_rows(out, matrix, x, starts, row, first, stop)
+
+
+def _copy(out: Floats, x: Floats) -> None:
+    out[:] = x[: len(out)]
+
+
+def _every_second(out: Floats, x: Floats) -> None:
+    out[:] = x[::2][: len(out)]
+
+
 def _add_scaled(total: Floats, x: Floats, scale: np.float32) -> None:
     for i in range(len(total)):
         total[i] += scale * x[i]
@@ -62,6 +107,24 @@ def _correlate(out: Floats, x: Floats, taps: Floats, spacing: int) -> None:
 
 def _divide(out: Floats, a: Floats, b: Floats) -> None:
     out[:] = a[: len(out)] / b[: len(out)]
+
+
+def _rectify(out: Floats, x: Floats, bias: np.float32, floor: np.float32) -> None:
+    out[:] = np.maximum(x[: len(out)] + bias, floor)
+
+
+def _sum_products(out: Floats, a: Floats, b: Floats, count: int, a_step: int, b_step: int) -> None:
+    out[:] = 0
+    for k in range(count):
+        out += a[k * a_step :][: len(out)] * b[k * b_step :][: len(out)]
+
+
+def _multiply_rows(
+    out: Floats, matrix: Floats, x: Floats, starts: Indices, row: int, first: int, stop: int
+) -> None:
+    out[row : row + ROWS] = 0
+    for k in range(first, stop):
+        out[row : row + ROWS] += matrix[row : row + ROWS, k : k + 1] * x[starts[k] :][: out.shape[1]]
 
 
 class _Code:
@@ -89,9 +152,19 @@ class _Code:
     def add_product(self, total: Any, a: Any, b: Any) -> Any:
         return self.builder.fadd(total, self.builder.fmul(a, b, flags=["contract"]), flags=["contract"])
 
+    def width(self, array: Any) -> Any:
+        """The length of its last axis."""
+        return self.builder.extract_value(array.shape, array.shape.type.count - 1)
+
     def last(self, array: Any) -> Any:
-        """Where the array's last vector starts."""
-        return self.builder.sub(array.nitems, self.int(self.lanes))
+        """Where the last vector of one of its rows starts."""
+        return self.builder.sub(self.width(array), self.int(self.lanes))
+
+    def least(self, a: Any, b: Any) -> Any:
+        return self.builder.select(self.builder.icmp_signed("<", a, b), a, b)
+
+    def item(self, array: Any, i: Any) -> Any:
+        return self.builder.load(self.builder.gep(array.data, [i]))
 
     def loop(self, stop: Any, step: int, body: Callable[[Any, Any], Any]) -> Any:
         """For i in range(0, stop, step): total = body(i, total). The total starts as zeros."""
@@ -102,6 +175,21 @@ class _Code:
         with cgutils.for_range_slice(builder, self.int(0), stop, self.int(step)) as (i, _):
             builder.store(body(i, builder.load(total)) or self.vector(None), total)
         return builder.load(total)
+
+    def copy(self, out: Any, x: Any) -> None:
+        self._fill(out, partial(self.load, x))
+
+    def every_second(self, out: Any, x: Any) -> None:
+        builder, lanes = self.builder, self.lanes
+
+        def evens(i: Any) -> Any:
+            # The two vectors overlap by one, so that nothing is read beyond the last value that is needed.
+            pair = (self.load(x, builder.add(builder.add(i, i), self.int(k))) for k in (0, lanes - 1))
+            return builder.shuffle_vector(
+                *pair, self.indices([2 * k + (2 * k >= lanes) for k in range(lanes)])
+            )
+
+        self._fill(out, evens)
 
     def add_scaled(self, total: Any, x: Any, scale: Any) -> None:
         def added(i: Any) -> Any:
@@ -114,9 +202,18 @@ class _Code:
     def divide(self, out: Any, a: Any, b: Any) -> None:
         self._fill(out, lambda i: self.builder.fdiv(self.load(a, i), self.load(b, i)))
 
+    def rectify(self, out: Any, x: Any, bias: Any, floor: Any) -> None:
+        builder, floors = self.builder, self.spread(floor)
+
+        def rectified(i: Any) -> Any:
+            total = builder.fadd(self.load(x, i), self.spread(bias))
+            return builder.select(builder.fcmp_ordered("<", total, floors), floors, total)
+
+        self._fill(out, rectified)
+
     def _fill(self, out: Any, value_at: Callable[[Any], Any]) -> None:
         def one_vector(i: Any, _: Any) -> None:
-            at = self.builder.select(self.builder.icmp_signed("<", i, self.last(out)), i, self.last(out))
+            at = self.least(i, self.last(out))
             self.store(value_at(at), out, at)
 
         self.loop(out.nitems, self.lanes, one_vector)
@@ -140,24 +237,68 @@ class _Code:
         builder = self.builder
 
         def add_tap(at: Any, k: Any, total: Any) -> Any:
-            tap = self.spread(builder.load(builder.gep(taps.data, [k])))
+            tap = self.spread(self.item(taps, k))
             return self.add_product(total, tap, self.load(x, builder.add(at, builder.mul(k, spacing))))
 
         self._fill(out, lambda at: self.loop(taps.nitems, 1, partial(add_tap, at)))
 
+    def sum_products(self, out: Any, a: Any, b: Any, count: Any, a_step: Any, b_step: Any) -> None:
+        builder = self.builder
+
+        def add_term(at: Any, k: Any, total: Any) -> Any:
+            pair = (self.load(x, builder.add(at, builder.mul(k, s))) for x, s in ((a, a_step), (b, b_step)))
+            return self.add_product(total, *pair)
+
+        self._fill(out, lambda at: self.loop(count, 1, partial(add_term, at)))
+
+    def multiply_rows(
+        self, out: Any, matrix: Any, x: Any, starts: Any, row: Any, first: Any, stop: Any
+    ) -> None:
+        from numba.core import cgutils
+
+        builder = self.builder
+        # Where fewer rows are left, the last is summed several times.
+        last_row = builder.sub(builder.extract_value(out.shape, 0), self.int(1))
+        rows = [self.least(builder.add(row, self.int(j)), last_row) for j in range(ROWS)]
+
+        def one_vector(i: Any, _: Any) -> None:
+            at = self.least(i, self.last(out))
+            totals = [cgutils.alloca_once_value(builder, self.vector(None)) for _ in rows]
+            with cgutils.for_range_slice(builder, first, stop, self.int(1)) as (k, _):
+                values = self.load(x, builder.add(self.item(starts, k), at))
+                for r, total in zip(rows, totals, strict=True):
+                    weight = self.item(matrix, builder.add(builder.mul(r, self.width(matrix)), k))
+                    builder.store(self.add_product(builder.load(total), self.spread(weight), values), total)
+            for r, total in zip(rows, totals, strict=True):
+                self.store(builder.load(total), out, builder.add(builder.mul(r, self.width(out)), at))
+
+        self.loop(self.width(out), self.lanes, one_vector)
+
 
 @before_first_call
 def _use_vector_code() -> None:
+    from llvmlite.binding import get_host_cpu_features
     from numba import types
 
-    _register(_add_scaled, _Code.add_scaled, 16, types.none)
-    _register(_divide, _Code.divide, 16, types.none)
-    _register(_dot, _Code.dot, 16, types.float64)
-    _register(_correlate, _Code.correlate, 64, types.none)  # four sums at once hide each other's latency
+    _register(_copy, _Code.copy, (16, 1), types.none)
+    _register(_every_second, _Code.every_second, (16, 1), types.none)
+    _register(_add_scaled, _Code.add_scaled, (16, 1), types.none)
+    _register(_divide, _Code.divide, (16, 1), types.none)
+    _register(_rectify, _Code.rectify, (16, 1), types.none)
+    _register(_dot, _Code.dot, (16, 1), types.float64)
+    # Four sums at once hide each other's latency. The number of lanes changes no result of these.
+    _register(_correlate, _Code.correlate, (64, 16, 1), types.none)
+    _register(_sum_products, _Code.sum_products, (64, 16, 1), types.none)
+    has_room = False  # for `ROWS` times 64 sums in the processor's registers
+    with suppress(RuntimeError):
+        has_room = get_host_cpu_features().get("avx512f", False)
+    _register(_multiply_rows, _Code.multiply_rows, (64, 16, 1) if has_room else (16, 1), types.none)
 
 
-def _register(plain: Callable[..., Any], write: Callable[..., Any], lanes: int, returns: Any) -> None:
-    """In kernels, let `write` stand for `plain`: with one lane if the first array is under `lanes` long."""
+def _register(
+    plain: Callable[..., Any], write: Callable[..., Any], lanes: tuple[int, ...], returns: Any
+) -> None:
+    """In kernels, let `write` stand for `plain`, with the most `lanes` that the first array's rows fill."""
     from numba import types
     from numba.core import cgutils
     from numba.core.typing.templates import AbstractTemplate, infer_global
@@ -171,13 +312,16 @@ def _register(plain: Callable[..., Any], write: Callable[..., Any], lanes: int, 
     @lower_builtin(plain, types.VarArg(types.Any))
     def _lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arrays = [kind for kind in signature.args if isinstance(kind, types.Array)]
-        if any(kind.layout != "C" or kind.dtype != types.float32 for kind in arrays):
+        if any(kind.layout != "C" or kind.dtype not in (types.float32, types.int64) for kind in arrays):
             return context.compile_internal(builder, plain, signature, values)
         given = [
             context.make_array(kind)(context, builder, v) for kind, v in zip(arrays, values, strict=False)
         ]
-        n, result = given[0].nitems, cgutils.alloca_once_value(builder, context.get_constant_null(returns))
-        for width, shorter_than in ((lanes, 1 << 62), (1, lanes)):
+        n, result = (
+            _Code(builder, 1).width(given[0]),
+            cgutils.alloca_once_value(builder, context.get_constant_null(returns)),
+        )
+        for shorter_than, width in pairwise((1 << 62, *lanes)):
             fits = (
                 builder.icmp_signed(">=", n, n.type(width)),
                 builder.icmp_signed("<", n, n.type(shorter_than)),

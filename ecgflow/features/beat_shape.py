@@ -1,18 +1,12 @@
 """The shape of a mean beat in a few numbers: Legendre terms of its ST segment, and its QRS slopes."""
 
-from __future__ import annotations
-
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ecgflow.features.mean_beats import POINTS, MeanBeats
 from ecgflow.features.resampling import apply_to_beats, resampler
 from ecgflow.model.arrays import Floats
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 N_LEGENDRE_TERMS = 5
 
@@ -51,17 +45,15 @@ def qrs_slopes(means: MeanBeats) -> tuple[Floats, Floats]:
 
 
 @lru_cache(16)
-def _legendre_matrix(fs_hz: float) -> csr_array:
-    from scipy.sparse import csr_array
-
+def _legendre_matrix(fs_hz: float) -> Floats:
     powers = np.vander(np.linspace(-1, 1, len(_ST_MS)), N_LEGENDRE_TERMS, increasing=True)
     basis, _ = np.linalg.qr(powers)
     basis *= np.sign(basis[-1]) / np.sqrt(len(_ST_MS))  # Legendre polynomials end above zero.
-    return (csr_array(basis.T) @ resampler(fs_hz, _ST_MS, _ST_MS[1] - _ST_MS[0])).astype(np.float32)
+    return (basis.T @ resampler(fs_hz, _ST_MS, _ST_MS[1] - _ST_MS[0])).astype(np.float32)
 
 
 @lru_cache(16)
-def _qrs_matrices(fs_hz: float) -> tuple[csr_array, csr_array]:
+def _qrs_matrices(fs_hz: float) -> tuple[Floats, Floats]:
     """The level at each of `_QRS_MS`, and the least-squares slope around it."""
     terms = [resampler(fs_hz, _QRS_MS + ms) * (ms / (_LINE_MS @ _LINE_MS)) for ms in _LINE_MS]
     return resampler(fs_hz, _QRS_MS).astype(np.float32), sum(terms[1:], terms[0]).astype(np.float32)

@@ -90,9 +90,12 @@ def mean_beats(
     offsets[:, POINTS.index("st_point")] += features.st_fraction
     jumps = _jumps(offsets[:, QRS_BOUNDS] * (1000 / fs_hz), usable.any(axis=0), firsts, fs_hz)
     at, offsets = samples + jumps, offsets - jumps[:, None]
-    usable &= _is_whole(signal_uv, at - before, width)
+    usable &= (at >= before) & (at - before + width <= signal_uv.shape[1])
     windows = np.column_stack([firsts[:-1], firsts[1:]])
     beat_uv = mean_windows(signal_uv, at, usable, windows, before, width)
+    if has_gaps(beat_uv):  # the means show a gap in any beat, so most signals need not be searched for one
+        usable &= _is_whole(signal_uv, at - before, width)
+        beat_uv = mean_windows(signal_uv, at, usable, windows, before, width)
 
     n_beats = sums_between(usable, *windows.T).T
     mean_offsets = sums_between(usable * offsets.T[:, None], *windows.T).T / n_beats.clip(1)[..., None]
@@ -111,12 +114,9 @@ def _jumps(bounds_ms: Doubles, usable: Mask, firsts: Indices, fs_hz: float) -> I
 
 
 def _is_whole(signal_uv: Signal, starts: Indices, width: int) -> Mask:
-    """Whether each lead has all of the `width` samples from each start, shaped (leads, starts)."""
-    whole = np.tile((starts >= 0) & (starts + width <= signal_uv.shape[1]), (len(signal_uv), 1))
-    for lead in range(len(signal_uv) if has_gaps(signal_uv) else 0):
-        missing = np.flatnonzero(~np.isfinite(signal_uv[lead]))
-        whole[lead] &= np.searchsorted(missing, starts) == np.searchsorted(missing, starts + width)
-    return whole
+    """Whether each lead has no gap in the `width` samples from each start, shaped (leads, starts)."""
+    gaps = (np.flatnonzero(~np.isfinite(lead_uv)) for lead_uv in signal_uv)
+    return np.array([each.searchsorted(starts) == each.searchsorted(starts + width) for each in gaps])
 
 
 def _levels(beat_uv: Floats, at: Doubles, half: int) -> Floats:

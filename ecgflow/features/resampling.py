@@ -1,29 +1,22 @@
-"""Reading mean beats between their samples, by a sparse matrix that is built once for each rate."""
-
-from __future__ import annotations
+"""Reading mean beats between their samples, by a matrix that is built once for each rate."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ecgflow.dsp.products import matrix_product
 from ecgflow.features.mean_beats import beat_extent
 from ecgflow.model.arrays import Doubles, Floats
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 _REACH = 3  # of the interpolating kernel, in samples
 
 
-def resampler(fs_hz: float, times_ms: Doubles, step_ms: float = 0.0) -> csr_array:
+def resampler(fs_hz: float, times_ms: Doubles, step_ms: float = 0.0) -> Doubles:
     """The matrix, shaped (times, samples), that gives a mean beat's values at `times_ms`.
 
     Where `step_ms` is longer than a sample, the beat is also low-passed for that spacing, so that
     pacing spikes and noise do not alias.
     """
-    from scipy.sparse import csr_array
-
     before, width = beat_extent(fs_hz)
     stretch = max(step_ms * fs_hz / 1000, 1.0)
     reach = math.ceil(_REACH * stretch)
@@ -31,17 +24,15 @@ def resampler(fs_hz: float, times_ms: Doubles, step_ms: float = 0.0) -> csr_arra
     taps = np.floor(at).astype(np.int64) + np.arange(1 - reach, reach + 1)
     weights = _cubic_kernel(np.abs(taps - at) / stretch)
     weights /= weights.sum(axis=1, keepdims=True)
-    rows = np.repeat(np.arange(len(times_ms)), taps.shape[1])
-    return csr_array((weights.ravel(), (rows, taps.clip(0, width - 1).ravel())), (len(times_ms), width))
+    matrix = np.zeros((len(times_ms), width))
+    np.add.at(matrix, (np.arange(len(times_ms))[:, None], taps.clip(0, width - 1)), weights)
+    return matrix
 
 
-def apply_to_beats(matrix: csr_array, beat_uv: Floats) -> Floats:
-    """`matrix` times each beat along the last axis of `beat_uv`.
-
-    A sparse product stays on one thread, and gives each beat the same result in a block of any size.
-    """
-    product = matrix @ beat_uv.reshape(-1, beat_uv.shape[-1]).T
-    return product.T.reshape(*beat_uv.shape[:-1], matrix.shape[0])
+def apply_to_beats(matrix: Floats, beat_uv: Floats) -> Floats:
+    """`matrix` times each beat along the last axis of `beat_uv`."""
+    product = matrix_product(matrix, beat_uv.reshape(-1, beat_uv.shape[-1]).T)
+    return product.T.reshape(*beat_uv.shape[:-1], len(matrix))
 
 
 def _cubic_kernel(distance: Doubles) -> Doubles:

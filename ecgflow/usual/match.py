@@ -1,6 +1,7 @@
 """Each beat against the usual beats: where it is measured, and whether it is conducted as they are."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from ecgflow.model.arrays import Doubles, Floats, Indices, Mask, Signal
 from ecgflow.model.beats import Beats, Quality
 from ecgflow.model.features import NOT_FOUND, Waves
 from ecgflow.model.usual import UsualBeats
-from ecgflow.usual.compare import compare_qrs, end_to_end, qrs_slopes, slopes_of_means
+from ecgflow.usual.compare import QrsTemplates, end_to_end, qrs_slopes, slope_trace, slopes_of_means
 from ecgflow.usual.width import UNLIKE, Complexes, differ_in_width, qrs_heights_uv
 
 _COMMONEST_BONUS = 0.01  # in correlation: of two shapes that fit, a beat takes the commonest
@@ -75,12 +76,13 @@ def match_usual(signal_uv: Signal, fs_hz: float, beats: Beats, waves: Waves, usu
 def _compare(
     signal_uv: Signal, fs_hz: float, beats: Beats, waves: Waves, usual: UsualBeats
 ) -> tuple[Doubles, Doubles]:
-    """`compare_qrs` of each beat with each usual beat."""
+    """`QrsTemplates.compare` of each beat with each usual beat."""
     # A noisy or clipped lead has a say only where no lead is good.
     worst = np.where((beats.quality == Quality.GOOD).any(axis=0), Quality.GOOD, Quality.CLIPPED)
     noise_uv = np.where(beats.quality <= worst, beats.noise_uv, np.float32(np.inf))
-    models = slopes_of_means(usual.waveform_uv, usual.fs_hz), usual.qrs_onset_s, usual.j_point_s
-    correlation, lag_s = compare_qrs(qrs_slopes(signal_uv, fs_hz, beats.sample), noise_uv, *models)
+    models = _templates(usual)
+    trace_uv = slope_trace(signal_uv, fs_hz)
+    correlation, lag_s = models.compare(qrs_slopes(trace_uv, beats.sample / fs_hz), noise_uv)
 
     # A wide complex may be marked on a wave that lies beyond the slide. Its onset then gives a second try.
     again = np.flatnonzero(
@@ -88,11 +90,18 @@ def _compare(
     )
     if len(again):
         samples = waves.qrs_onset[again] - round(usual.qrs_onset_s[0] * fs_hz)
-        second, second_lag_s = compare_qrs(qrs_slopes(signal_uv, fs_hz, samples), noise_uv[:, again], *models)
+        second, second_lag_s = models.compare(qrs_slopes(trace_uv, samples / fs_hz), noise_uv[:, again])
         fits = second.max(axis=1) > UNLIKE
         correlation[again[fits]] = second[fits]
         lag_s[again[fits]] = (second_lag_s + (samples - beats.sample[again])[:, None] / fs_hz)[fits]
     return correlation, lag_s
+
+
+@lru_cache(maxsize=4)  # a record's blocks share one `UsualBeats`
+def _templates(usual: UsualBeats) -> QrsTemplates:
+    return QrsTemplates.of(
+        slopes_of_means(usual.waveform_uv, usual.fs_hz), usual.qrs_onset_s, usual.j_point_s
+    )
 
 
 def steady_waves(waves: Waves, fitted: UsualMatch, n_samples: int) -> Waves:
@@ -132,5 +141,5 @@ def qrs_likeness(signal_uv: Signal, fs_hz: float, at: Doubles, usual: UsualBeats
     model = usual.waveform_uv[0].T[usual.fiducial + offsets, :, None]
     positions = np.rint(at).astype(np.int64) + offsets[:, None] * round(fs_hz / usual.fs_hz)
     qrs = signal_uv.take(positions, axis=1, mode="clip").transpose(1, 0, 2)
-    pair = match(qrs - qrs.mean(axis=0), model - model.mean(axis=0))
-    return np.where(pair.own * pair.other > 0, pair.correlation().clip(-1, 1), np.float32(np.nan))
+    pair = match(qrs - qrs.mean(axis=0), (model - model.mean(axis=0))[None])
+    return np.where(pair.own * pair.other > 0, pair.correlation().clip(-1, 1), np.float32(np.nan))[0]

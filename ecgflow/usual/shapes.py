@@ -13,7 +13,7 @@ from ecgflow.dsp.filters import decimate, decimation_for
 from ecgflow.model.arrays import Doubles, Floats, Indices, Mask, Signal
 from ecgflow.model.beats import Beats, Quality
 from ecgflow.model.usual import REACH_S, UsualBeats
-from ecgflow.usual.compare import compare_qrs, end_to_end, slopes_of_means
+from ecgflow.usual.compare import QrsTemplates, end_to_end, slopes_of_means
 from ecgflow.usual.width import COARSE_HZ, Complexes, differ_in_width, qrs_heights_uv
 
 EXCERPT_S = 10.0
@@ -95,7 +95,7 @@ def usual_shapes(means: Sequence[MeanBeat]) -> UsualBeats | None:
     fs_hz, waveforms_uv = means[0].fs_hz, np.stack([mean.waveform_uv for mean in means])
     noise_uv, points_s = np.stack([m.noise_uv for m in means]), np.stack([m.points_s for m in means])
     rr_s, slopes = np.array([mean.rr_s for mean in means]), slopes_of_means(waveforms_uv, fs_hz)
-    correlation, lag_s = compare_qrs(slopes, noise_uv.T, slopes, points_s[:, 1], points_s[:, 2])
+    correlation, lag_s = QrsTemplates.of(slopes, points_s[:, 1], points_s[:, 2]).compare(slopes, noise_uv.T)
     other_width = _differ_in_width(waveforms_uv, fs_hz, noise_uv, points_s, correlation, lag_s)
     groups = _groups(np.minimum(correlation, correlation.T), other_width | other_width.T, noise_uv)
 

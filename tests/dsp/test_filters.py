@@ -19,6 +19,14 @@ def test_convolution_matches_scipy(n, n_taps):
     np.testing.assert_allclose(filters.convolve_leads(x, taps), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("n", [9, 10, 41, 2052, 4999])
+def test_decimation_is_a_half_band_filter_at_any_length(n):
+    x, taps = noise(n), np.array([-1, 0, 9, 16, 9, 0, -1]) / 32
+    inner = slice(2, (n - 2) // 2)
+    expected = np.convolve(x, taps, "same")[::2]
+    np.testing.assert_allclose(filters.decimate(x[None], 2)[0, inner], expected[inner], atol=1e-3)
+
+
 def test_decimation_keeps_a_slow_wave_in_place_and_drops_a_fast_one():
     time_s = np.arange(8000) / 1000
     slow, fast = (np.sin(2 * np.pi * hz * time_s).astype(np.float32) for hz in (10, 240))
