@@ -29,6 +29,7 @@ _UNUSED = (
     "scipy.linalg",
     "cffi",
 )
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 _skipped: list[str] = []
 _PLAIN_IMPORTS = "ECGFLOW_PLAIN_IMPORTS"
 
@@ -54,6 +55,16 @@ def skip_optional_imports() -> None:
         pa.array([])  # Arrow looks for pandas once, at its first array
 
 
+def use_one_thread() -> None:
+    """Before NumPy is imported: each core gets a worker, so libraries need no threads of their own."""
+    os.environ.update(ONE_THREAD | dict(os.environ))
+
+
+def is_local_command() -> bool:
+    """Whether `skip_optional_imports` is in force, as it is in the command's process for a local job."""
+    return bool(_skipped)
+
+
 def preload(*modules: str) -> None:
     """After `skip_optional_imports`, import `modules` without the unused packages, before work begins.
 
@@ -61,12 +72,24 @@ def preload(*modules: str) -> None:
     imported library cannot be mended.
     """
     try:
-        with _hidden(_skipped):
-            for name in modules if _skipped else ():
-                importlib.import_module(name)
+        if _skipped:
+            with _hidden(_skipped), _lasting():
+                for name in modules:
+                    importlib.import_module(name)
     except Exception:
         sys.stdout.flush()
         os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {_PLAIN_IMPORTS: "1"})
+
+
+@contextmanager
+def _lasting() -> Iterator[None]:
+    """Keep the collector from ever walking over the objects that exist by the end of this block."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

@@ -64,6 +64,8 @@ def _dispatch(words: list[str], owns_process: bool) -> int:
         overview.parse_args(words[:1])
         overview.print_help(sys.stderr)
         return WRONG_USAGE
+    if owns_process and words[0] == "run":
+        process.use_one_thread()
     command, args = parse(words)
     if owns_process:
         process.tune_memory()

@@ -18,7 +18,15 @@ from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.progress import Listener
 from ecgflow.pipelines.runners import LocalRunner
 from ecgflow.pipelines.runners.costs import CHUNK_COST, source_cost
-from ecgflow.pipelines.runners.processes import WorkerProcess, help_to_compile, import_worker, serve
+from ecgflow.pipelines.runners.forks import Fork
+from ecgflow.pipelines.runners.processes import (
+    WorkerProcess,
+    fork_workers,
+    help_to_compile,
+    import_worker,
+    serve,
+    start_process,
+)
 from ecgflow.pipelines.runners.rehearsal import sharing_the_compiling
 from ecgflow.pipelines.runners.schedule import Schedule
 from ecgflow.pipelines.runners.tasks import Assignment, Compiling, Done, Ended, Lane, Request
@@ -56,7 +64,9 @@ def run_locally(job: Job, plan: Plan, runner: LocalRunner, listener: Listener | 
     n_processes = _count_processes(plan.to_do, job.workspace.folder.url, runner)
     arguments = _pickled(job, replace(runner, workers=1)) if n_processes else None
     n_workers = n_processes if arguments else min(runner.workers, _MOST_THREADS)
-    pool = _Pool(job, replace(runner, workers=1), arguments, Schedule(plan.shards, n_workers))
+    schedule = Schedule(plan.shards, n_workers)
+    forks = fork_workers(n_processes if arguments else 0, job.config)
+    pool = _Pool(job, replace(runner, workers=1), arguments, schedule, forks)
     # Threads cannot compile side by side, so on a first run they get processes to help with that.
     n_helpers = 0 if arguments or runner.processes is False else min(runner.workers, _MOST_COMPILING) - 1
     with sharing_the_compiling(job.config, partial(pool.begin_compiling, n_helpers)), closing(pool):
@@ -91,9 +101,15 @@ def _pickled(job: Job, runner: LocalRunner) -> bytes | None:
 
 
 class _Pool:
-    """Workers, and the loop that answers their messages. Without `arguments`, they are threads."""
+    """Workers, and the loop that answers their messages. Without `arguments`, they are threads.
 
-    def __init__(self, job: Job, runner: LocalRunner, arguments: bytes | None, schedule: Schedule) -> None:
+    The first workers are the `forks`, and any others are fresh processes.
+    """
+
+    def __init__(
+        self, job: Job, runner: LocalRunner, arguments: bytes | None, schedule: Schedule, forks: list[Fork]
+    ) -> None:
+        self._forks = forks
         self._job, self._runner, self._arguments, self._schedule = job, runner, arguments, schedule
         self._slots: dict[int, _Slot] = {}
         self._numbers = count()
@@ -107,7 +123,9 @@ class _Pool:
         if n_helpers and sys.executable and (arguments := _pickled(self._job, self._runner)):
             with suppress(OSError):
                 for _ in range(n_helpers):
-                    self._helpers.append(WorkerProcess(arguments, lambda _: None, help_to_compile))
+                    self._helpers.append(
+                        WorkerProcess(arguments, lambda _: None, start_process(help_to_compile))
+                    )
 
     def add_worker(self, failed_starts: int = 0) -> None:
         number = next(self._numbers)
@@ -117,7 +135,9 @@ class _Pool:
     def _start(self, send: Callable[[object], None], failed_starts: int) -> _Worker:
         if self._arguments and failed_starts < _MOST_FAILED_STARTS:
             try:
-                return WorkerProcess(self._arguments, send, serve)
+                return WorkerProcess(
+                    self._arguments, send, self._forks.pop() if self._forks else start_process(serve)
+                )
             except OSError as error:
                 _log.warning("a thread takes the place of a process that cannot be started: %s", error)
         return import_worker()(self._job, self._runner, send)

@@ -1,7 +1,8 @@
 """A worker of the local runner in a process of its own: both ends of the pipes that connect it to its parent.
 
-The process is a fresh interpreter that imports only ecgflow, so a user's script needs no main guard. It takes
-tasks on its standard input and opens no port. It exits when that closes, as it does if the parent dies.
+The process is a fresh interpreter that imports only ecgflow, so a user's script needs no main guard; or it is
+a copy of the command. It takes tasks on its standard input and opens no port. It exits when that closes, as
+it does if the parent dies.
 """
 
 import logging
@@ -17,8 +18,11 @@ from contextlib import suppress
 from logging.handlers import QueueHandler
 from typing import IO, TYPE_CHECKING, Any, NoReturn
 
+from ecgflow.config.config import Config
 from ecgflow.errors import EcgflowError
-from ecgflow.pipelines.process import preload
+from ecgflow.pipelines.process import ONE_THREAD, preload
+from ecgflow.pipelines.runners.forks import Fork, can_fork
+from ecgflow.pipelines.runners.rehearsal import load_kernels, rehearse, sharing_the_compiling
 from ecgflow.pipelines.runners.tasks import Assignment, Compiling, Ended, Lane
 
 if TYPE_CHECKING:
@@ -38,12 +42,33 @@ skip_optional_imports()
 from {module} import {main}
 {main}()
 """
-# There is a process for each core already, so the numerical libraries need no threads of their own.
-_ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 # Numba imports this when it loads its first kernel, and with it SciPy's BLAS, which no kernel uses.
 _NUMBA_ARRAYS = "numba.np.arraymath"
 
 _log = logging.getLogger(__name__)
+
+
+def start_process(main: Callable[[], NoReturn]) -> "subprocess.Popen[bytes]":
+    """A fresh interpreter that runs `serve` or `help_to_compile`."""
+    start = _START.format(module=__name__, main=main.__name__)
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", start, *map(str, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=ONE_THREAD | dict(os.environ),
+    )
+
+
+def fork_workers(n: int, config: Config) -> list[Fork]:
+    """Up to `n` copies of this process that run `serve`; none where that is not safe."""
+    forks: list[Fork] = []
+    if n and can_fork():
+        import_worker()
+        load_kernels(config)
+        with suppress(OSError):
+            while len(forks) < n and can_fork():
+                forks.append(Fork(serve, forks))
+    return forks
 
 
 class WorkerProcess:
@@ -52,19 +77,13 @@ class WorkerProcess:
     Args:
         arguments: The job and the runner, pickled.
         send: Takes each of the worker's messages, on a thread of this object.
-        main: What the process runs: `serve` or `help_to_compile`.
+        process: One that has just been started.
     """
 
     def __init__(
-        self, arguments: bytes, send: Callable[[object], None], main: Callable[[], NoReturn]
+        self, arguments: bytes, send: Callable[[object], None], process: "subprocess.Popen[bytes] | Fork"
     ) -> None:
-        start = _START.format(module=__name__, main=main.__name__)
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", start, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=_ONE_THREAD | dict(os.environ),
-        )
+        self._process = process
         self._reader = threading.Thread(target=self._read, args=(arguments, send), daemon=True)
         self._reader.start()
 
@@ -155,8 +174,8 @@ def _portable(error: BaseException) -> BaseException:
 
 
 def import_worker() -> type["Worker"]:
-    """The class of a worker. It imports Beam, which takes seconds that a parent of processes saves."""
-    preload("apache_beam", _NUMBA_ARRAYS)
+    """The class of a worker. It imports Beam, which takes a second that a parent of fresh processes saves."""
+    preload("apache_beam.runners.portability.fn_api_runner", _NUMBA_ARRAYS)
     from ecgflow.pipelines.runners.worker import Worker
 
     return Worker
@@ -174,8 +193,6 @@ def _connect() -> tuple[_Parent, bytes]:
 def serve() -> NoReturn:
     """The main function of a child that is a worker."""
     worker_class = import_worker()  # first, since it may start the process again
-    from ecgflow.pipelines.runners.rehearsal import sharing_the_compiling
-
     parent, arguments = _connect()
     try:
         job, runner = pickle.loads(arguments)
@@ -195,8 +212,6 @@ def help_to_compile() -> NoReturn:
     """The main function of a child that only rehearses."""
     preload(_NUMBA_ARRAYS)
     parent, arguments = _connect()
-    from ecgflow.pipelines.runners.rehearsal import rehearse
-
     threading.Thread(target=parent.receive, daemon=True).start()  # it exits if the parent dies
     rehearse(pickle.loads(arguments)[0].config)
     os._exit(0)

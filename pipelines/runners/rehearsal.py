@@ -38,13 +38,28 @@ def sharing_the_compiling(config: Config, announce: Callable[[], None]) -> Itera
 
 def rehearse(config: Config) -> None:
     """Compile those of the kernels of `config` that no other process is compiling."""
+    with rehearsing():
+        _analyse_made_up_signal(config)
+
+
+def load_kernels(config: Config) -> None:
+    """Load the kernels of `config`, up to the first that is not compiled yet."""
+
+    def stop() -> None:
+        raise LookupError("a kernel is not compiled yet")
+
+    with before_compiling(stop):
+        _analyse_made_up_signal(config)
+
+
+def _analyse_made_up_signal(config: Config) -> None:
     if any(not type(method).__module__.startswith("ecgflow.") for method in config.stages):
         return  # a user's own method is not called on made-up signals
     try:
-        with rehearsing(), np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
             analyse(_made_up_signal(), _FS_HZ, config=Config(stages=config.stages))
-    except Exception:  # the kernels that were not reached are compiled when the job needs them
-        _log.info("the rehearsal ended early", exc_info=True)
+    except Exception as error:  # the kernels that were not reached are compiled when the job needs them
+        _log.info("the rehearsal ended early: %r", error)
 
 
 def _made_up_signal() -> Signal:

@@ -48,6 +48,31 @@ except KeyboardInterrupt:
     print("interrupted")
 """
 
+# The command, whose workers are copies of it. Only a copy has the changed method.
+COMMAND = """
+import os, pathlib, signal, sys, time
+from ecgflow.methods import SplineBaseline
+from ecgflow.pipelines.cli import main
+from ecgflow.pipelines.runners import local
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+print("the script has begun")
+parent, clean = os.getpid(), SplineBaseline.clean
+
+def noting(*arguments):
+    if os.getpid() != parent:
+        print("a method may print")
+        pathlib.Path("seen", str(os.getpid())).touch()
+        while not os.path.exists("go"):
+            time.sleep(0.01)
+    return clean(*arguments)
+
+SplineBaseline.clean, local._LEAST_COST_FOR_PROCESSES = noting, 0
+sys.argv[1:] = "run", sys.argv[1], "-o", "out", "--workers", sys.argv[2], "--block-seconds", "60"
+sys.exit(main())
+"""
+FORKS = pytest.mark.skipif(sys.platform != "linux", reason="the command forks only on Linux")
+
 
 @pytest.fixture(scope="module")
 def long_record(tmp_path_factory):
@@ -63,9 +88,9 @@ def busy_script(long_record, tmp_path):
     """Starts the script, and returns it and its workers once each of those is inside a block."""
     started = []
 
-    def start(n_processes):
+    def start(n_processes, text=SCRIPT):
         (tmp_path / "seen").mkdir()
-        (tmp_path / "script.py").write_text(SCRIPT)
+        (tmp_path / "script.py").write_text(text)
         command = [sys.executable, "script.py", long_record[0], str(n_processes)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         started.append(script := psutil.Popen(command, cwd=tmp_path, start_new_session=True, **pipes))
@@ -104,6 +129,26 @@ def test_the_processes_end_when_their_parent_is_killed(busy_script):
     script, _ = busy_script(1)
     script.kill()
     assert "Traceback" not in script.communicate(timeout=60)[1]  # the workers hold that pipe until they end
+
+
+@FORKS
+def test_the_commands_copies_outlive_a_kill_and_print_nothing_twice(busy_script, long_record, tmp_path):
+    command, workers = busy_script(N_PROCESSES, COMMAND)
+    assert {str(each.pid) for each in workers} == {file.name for file in tmp_path.glob("seen/*")}
+    workers[0].kill()
+    (tmp_path / "go").touch()
+    output = command.communicate()[0]
+    assert command.returncode == 0 and output.count("has begun") == 1 and "may print" not in output
+    assert not any(each.is_running() for each in workers)
+    assert_same_tables(tmp_path / "out", long_record[1])
+
+
+@FORKS
+@pytest.mark.parametrize(("end", "sent"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL)])
+def test_the_commands_copies_end_with_it(busy_script, end, sent):
+    command, _ = busy_script(2, COMMAND)
+    end(command.pid, sent)
+    assert "Traceback" not in command.communicate(timeout=60)[1]  # the workers hold that pipe until they end
 
 
 def test_an_error_in_a_process_keeps_its_kind_and_says_where_it_was():
