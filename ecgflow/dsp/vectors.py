@@ -277,7 +277,6 @@ class _Code:
 
 @before_first_call
 def _use_vector_code() -> None:
-    from llvmlite.binding import get_host_cpu_features
     from numba import types
 
     _register(_copy, _Code.copy, (16, 1), types.none)
@@ -289,10 +288,18 @@ def _use_vector_code() -> None:
     # Four sums at once hide each other's latency. The number of lanes changes no result of these.
     _register(_correlate, _Code.correlate, (64, 16, 1), types.none)
     _register(_sum_products, _Code.sum_products, (64, 16, 1), types.none)
-    has_room = False  # for `ROWS` times 64 sums in the processor's registers
+    _register(_multiply_rows, _Code.multiply_rows, (64, 16, 1) if _has_avx512() else (16, 1), types.none)
+
+
+def _has_avx512() -> bool:
+    """Whether numba compiles for registers that hold `ROWS` times 64 sums."""
+    import numba
+    from llvmlite.binding import get_host_cpu_features
+
+    chosen = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
     with suppress(RuntimeError):
-        has_room = get_host_cpu_features().get("avx512f", False)
-    _register(_multiply_rows, _Code.multiply_rows, (64, 16, 1) if has_room else (16, 1), types.none)
+        return "+avx512f" in (get_host_cpu_features().flatten() if chosen is None else chosen)
+    return False
 
 
 def _register(
