@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgflow.detection.network import FRAMES_S, Scan, State
-from ecgflow.dsp.running import running_mean, sums_between
+from ecgflow.dsp.filters import levels_at
+from ecgflow.dsp.running import running_mean, running_quantile, sums_between
 from ecgflow.dsp.runs import covered, runs
 from ecgflow.model.activity import Activity
 from ecgflow.model.arrays import Doubles, Floats, Mask, Signal
@@ -14,6 +15,9 @@ _FRAME_S = FRAMES_S[1]
 _SHORTEST_S = 2.0  # of a gap between beats, and of a stretch whose detections are overruled
 _SURE = 0.85  # such a stretch must reach this chance somewhere
 _LIFELESS_UV = 8.0  # peak to peak: a body is never so quiet, but an amplifier without one may be
+# A jolt stands out so far from the signal so long before and after it. A P wave is smaller, and the mean over
+# a step to each side hides pacing spikes and hum.
+_JOLT_UV, _JOLT_S, _JOLT_STEP_S = 400.0, 0.2, 0.04
 _T_WAVE_S, _QRS_S = 0.5, 0.1  # a gap is judged from this long after one beat to this long before the next
 
 
@@ -67,11 +71,25 @@ class Stretches:
             live = np.isfinite(gap_uv).any(axis=0)
             vf = self.ventricular[frames] & live
             asystole = quiet & live & ~vf & ~self.unreadable[frames] & (swing_uv > _LIFELESS_UV).any()
+            if asystole.any():
+                asystole &= ~_jolted(gap_uv, fs_hz)
             for kind, mask in (("vf", vf), ("asystole", asystole), ("no_ecg", ~vf & ~asystole)):
                 found += [
                     Activity(kind, start + int(a), start + int(b)) for a, b in zip(*runs(mask), strict=True)
                 ]
         return tuple(sorted(found, key=lambda each: each.start))
+
+
+def _jolted(gap_uv: Signal, fs_hz: float) -> Mask:
+    """Which samples lie near a jolt in every lead. Between slow jolts the network takes a lead for quiet."""
+    step, lag = round(_JOLT_STEP_S * fs_hz), round(_JOLT_S / _JOLT_STEP_S)
+    level_uv = levels_at(np.ascontiguousarray(gap_uv), np.arange(0, gap_uv.shape[1], step), step)
+    bump_uv = np.full_like(level_uv, np.nan)
+    bump_uv[:, lag:-lag] = np.abs(
+        level_uv[:, lag:-lag] - (level_uv[:, 2 * lag :] + level_uv[:, : -2 * lag]) / 2
+    )
+    calmest_uv = np.fmin.reduce(running_quantile(bump_uv, round(_SHORTEST_S / _JOLT_STEP_S), 1.0))
+    return (calmest_uv > _JOLT_UV).repeat(step)[: gap_uv.shape[1]]
 
 
 def _lasting(by_frame: Floats) -> Mask:

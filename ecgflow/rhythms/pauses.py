@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ecgflow.dsp.neighbours import around
 from ecgflow.model.arrays import Codes, Doubles, Mask
 from ecgflow.model.beats import Label
 from ecgflow.rhythms.spans import covered_s, joined, without
@@ -13,6 +14,7 @@ SHORTEST_PAUSE_S = 2.0
 _ROUNDING_S = 1e-6
 _BLIND_S = 0.3  # a beat can hide in so much signal that is not an ECG
 _BESIDE_S = 1.0  # so near a beat, the quiet is not marked as such because of the beat's own waves
+_NEIGHBOURS = 3  # beats on each side
 _LULL_S = 10.0  # a shorter quiet beside a stretch without an ECG may be an electrode that is coming off
 
 
@@ -65,10 +67,19 @@ def split_gaps(
 
 
 def _surely_beats(time_s: Doubles, label: Codes, no_ecg_s: Doubles) -> Mask:
-    """Not a beat of no type, nor ventricular ones alone between two losses of the ECG: those may be jolts."""
+    """Which beats cannot be jolts of an electrode.
+
+    A jolt is given no type, or is taken for a ventricular beat, or now and then for a conducted one. So beats
+    of no type cast doubt on their neighbours. And ventricular beats prove nothing by themselves: neither any
+    number between two losses of the ECG, nor a single one between a loss and a gap.
+    """
+    untyped, ventricular = label == Label.UNKNOWN, label == Label.VENTRICULAR
+    doubts = around(untyped, _NEIGHBOURS).sum(axis=0)
+    sure = ~untyped & (doubts < np.where(ventricular, 1, _NEIGHBOURS))
     cuts = np.searchsorted(time_s, no_ecg_s[:, 0])
-    usual = (label != Label.UNKNOWN) & (label != Label.VENTRICULAR)
-    sure = label != Label.UNKNOWN
     for first, stop in pairwise(cuts):
-        sure[first:stop] &= usual[first:stop].any()
+        sure[first:stop] &= not (untyped[first:stop] | ventricular[first:stop]).all()
+    is_gap = np.diff(time_s, prepend=-np.inf, append=np.inf) >= SHORTEST_PAUSE_S
+    beside = np.concatenate([cuts - 1, cuts]).clip(0, len(time_s) - 1)
+    sure[beside] &= ~(ventricular & is_gap[:-1] & is_gap[1:])[beside]
     return sure

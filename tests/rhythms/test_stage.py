@@ -118,6 +118,24 @@ def test_jolts_amid_lost_ecg_bound_no_pause():
     assert {row["kind"] for row in rows} == {"no_ecg"}
 
 
+@pytest.mark.parametrize(
+    ("parts", "activity", "n_pauses"),
+    [
+        ([("VQNV", 1, 1), ("N", 1, 4)], [], 0),
+        ([("QVQN", 1, 1), ("N", 1, 4), ("QVQ", 1, 1)], [], 0),
+        ([("V", 1, 4), ("N", 1, 25)], [("asystole", 34.5, 45), ("no_ecg", 45, 58)], 0),
+        ([("V", 1, 1), ("N", 1, 4)], [], 1),
+        ([("QN", 1, 1), ("N", 1, 4)], [], 1),
+        ([("V", 3, 4)], [], 3),
+        ([("V", 10, 0.4), ("N", 1, 25)], [("asystole", 34.5, 46), ("no_ecg", 46, 58)], 1),
+    ],
+    ids=["jolts", "jolts like beats", "a jolt", "ectopy", "one doubt", "escape beats", "arrest after VT"],
+)
+def test_a_pause_lies_beside_beats_that_cannot_be_jolts(parts, activity, n_pauses):
+    rows, _ = analysed(SINUS, *parts, SINUS, activity=activity)
+    assert [row["kind"] for row in rows].count("pause") == n_pauses
+
+
 def test_ventricular_fibrillation_is_no_pause():
     rows, _ = analysed(SINUS, ("N", 1, 25), SINUS, activity=[("vf", 31, 54)])
     assert kinds(rows) == [("vf", 0)]
