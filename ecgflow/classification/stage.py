@@ -4,18 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgflow.beat.aligned import AlignedBeats
+from ecgflow.beat.aligned import SIDE, AlignedBeats
 from ecgflow.classification.features import ATRIAL, Described
 from ecgflow.classification.network import fitted_typer, typer
 from ecgflow.classification.tachycardia import sudden_tachycardia
 from ecgflow.dsp.layers import chances
-from ecgflow.dsp.running import running_mean
+from ecgflow.dsp.running import running_mean, sums_between
+from ecgflow.dsp.runs import covered, runs
 from ecgflow.model.arrays import Codes, Floats, Mask
 from ecgflow.model.beats import Label
 
 # The network is fitted to more early beats, and more fibrillation, than most patients have.
 _EARLY_ODDS, _FIBRILLATION_LOG_ODDS = 1.5, 0.25
 _SUREST = 4.0  # log odds of fibrillation, so that a few beats cannot outweigh all their neighbours
+_UNCHANGED, _BESIDE = 0.6, 3  # of `AlignedBeats.alike`; and sinus beats on each side of a run
 _DOUBTFUL, _FALSE = (
     0.4,
     0.6,
@@ -52,7 +54,23 @@ def classify_beats(beats: AlignedBeats, described: Described, shaken: Mask) -> B
     is_early[is_beat] |= sudden_tachycardia(beats.centre_s[is_beat])
     label[(label == Label.NORMAL) & is_early & (odds <= 0)] = Label.EARLY
     label[false > _DOUBTFUL] = Label.UNKNOWN
+    label[_unchanged_runs(label, beats.alike[SIDE - 1])] = Label.NORMAL
     return BeatTypes(label, is_beat, odds)
+
+
+def _unchanged_runs(label: Codes, like_last: Floats) -> Mask:
+    """The ventricular runs amid sinus beats in which no beat differs from the one before, nor do the ends.
+
+    A ventricular rhythm begins and ends with a change of shape. Deep in a fast, wide sinus rhythm the network
+    sees neither end, and may take it for one. `like_last` is how alike each beat and the last are.
+    """
+    first, stop = runs(label == Label.VENTRICULAR)
+    inside = (first >= _BESIDE) & (stop + _BESIDE <= len(label))
+    first, stop = first[inside], stop[inside]
+    normal = sums_between(label == Label.NORMAL, first - _BESIDE, stop + _BESIDE)
+    changes = sums_between(like_last <= _UNCHANGED, first - _BESIDE + 1, stop + _BESIDE)
+    unchanged = (normal == 2 * _BESIDE) & (changes == 0)
+    return covered(first[unchanged], stop[unchanged], len(label))
 
 
 def typer_inputs(beats: AlignedBeats, described: Described) -> tuple[Floats, Floats, Floats, Floats]:

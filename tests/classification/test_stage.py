@@ -9,6 +9,7 @@ from scipy.signal.windows import tukey
 
 import ecgflow
 from benchmarks.recordings import read
+from ecgflow.classification.stage import _unchanged_runs
 from ecgflow.detection.stage import detect_beats
 from ecgflow.evaluation.beats import score_beats
 from ecgflow.model.beats import LABEL_SYMBOLS, Label
@@ -32,6 +33,26 @@ def finding(samples):
             return np.array(samples)
 
     return Given()
+
+
+@pytest.mark.parametrize(
+    ("labels", "changes", "expected"),
+    [
+        ("NNNVVVVNNN", [], "NNNNNNNNNN"),
+        ("NNNVVVVNNN", [3], "NNNVVVVNNN"),
+        ("NNNVVVVNNN", [7], "NNNVVVVNNN"),
+        ("NNSVVVVNNN", [], "NNSVVVVNNN"),
+        ("VVVVVVVNNN", [], "VVVVVVVNNN"),
+    ],
+)
+def test_a_ventricular_run_amid_sinus_beats_needs_a_change_of_shape(labels, changes, expected):
+    label, like_last = (
+        np.array([LABEL_SYMBOLS.index(each) for each in labels], np.uint8),
+        np.ones(len(labels)),
+    )
+    like_last[changes] = 0.1
+    label[_unchanged_runs(label, like_last)] = Label.NORMAL
+    assert "".join(LABEL_SYMBOLS[each] for each in label) == expected
 
 
 def usual_of(signal_uv, fs_hz=FS_HZ):
