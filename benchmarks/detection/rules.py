@@ -1,9 +1,9 @@
 """Take each hand-written rule of the beat's path out in turn, and print what that changes.
 
-python -m benchmarks.detection.rules [RULE...] [--networks FOLDER]
+python -m benchmarks.detection.rules [RULE...] [--networks FOLDER] [--made-up]
 
 FOLDER is what `python -m benchmarks.fit beats --keep FOLDER` filled. The first fold's networks are used, on
-the patients that they have not seen. A rule whose row is all zeros should go.
+the patients that they have not seen. A rule whose row is all zeros should go, unless a test needs it.
 """
 
 import itertools
@@ -16,6 +16,7 @@ import numpy as np
 
 import ecgflow
 from benchmarks.detection import kinds
+from benchmarks.detection.faulty_leads import FaultyLeads, faulty_leads
 from benchmarks.fit.beats import kept_files, names_by_fold, using
 from benchmarks.fit.folds import FitOptions
 from benchmarks.markdown import print_table
@@ -28,11 +29,11 @@ from ecgflow.evaluation.scores import score_record
 RULES: dict[str, tuple[str, object]] = {
     "stuck leads": ("detection.stage.blank_stuck", lambda signal_uv, _: signal_uv),
     "same wave": ("detection.detections._SAME_BEAT", 2.0),
-    "closest beats": ("detection.detections._CLOSEST_S", 0.0),
     "foreign leads": ("detection.detections._FOREIGN_ODDS", np.inf),
     "shaken flutter": ("detection.detections._SHAKEN_ODDS", np.inf),
     "repeating artefact": ("detection.detections._UNREPEATED_UV", 1.0),
     "sure stretches": ("detection.activity._SURE", 0.0),
+    "jolted gaps": ("detection.activity._JOLT_UV", np.inf),
     "noise by share": ("detection.quality._NOISY_SHARE", 9.0),
     "noise by size": ("detection.quality._NOISY_UV", np.inf),
     "clipped tips": ("detection.quality._TIP_S", np.inf),
@@ -42,6 +43,7 @@ RULES: dict[str, tuple[str, object]] = {
     "early odds": ("classification.stage._EARLY_ODDS", 1.0),
     "doubtful beats": ("classification.stage._DOUBTFUL", 0.6),
     "false beats": ("classification.stage._FALSE", 2.0),
+    "unchanged runs": ("classification.stage._UNCHANGED", 2.0),
     "sudden S": ("classification.stage.sudden_tachycardia", lambda time_s: time_s < -1),
     "sudden svt": ("rhythms.beat_runs.sudden_tachycardia", lambda time_s: time_s < -1),
     "rare shapes": ("classification.reference._RARE_SHARE", 0.0),
@@ -67,12 +69,13 @@ _COLUMNS = (
     "misleading cases",
     "windows without a level",
     "ST jumps",
+    "faulty leads",
 )
 _CASES = 4  # of each kind
 _JUMP_UV = 50.0  # from one window of the trend to the next
 
 
-def errors(names: Sequence[str], cases: Sequence[kinds.Case]) -> np.ndarray:
+def errors(names: Sequence[str], cases: Sequence[kinds.Case], faulty: Sequence[FaultyLeads]) -> np.ndarray:
     """How much is wrong, by `_COLUMNS`."""
     total = np.zeros(len(_COLUMNS))
     for name in names:
@@ -92,8 +95,9 @@ def errors(names: Sequence[str], cases: Sequence[kinds.Case]) -> np.ndarray:
         level_uv = tables.trend.sort_by([("lead", "ascending"), ("time_s", "ascending")])[
             "st_level_uv"
         ].to_numpy()
-        total[6:] += np.isnan(level_uv).sum(), (np.abs(np.diff(level_uv)) > _JUMP_UV).sum()
+        total[6:8] += np.isnan(level_uv).sum(), (np.abs(np.diff(level_uv)) > _JUMP_UV).sum()
     total[5] = sum(bool(case.faults()) for case in cases)
+    total[8] = sum(each.errors() for each in faulty)
     return total
 
 
@@ -101,6 +105,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = parser_for(__doc__, whole=False)
     parser.add_argument("rules", nargs="*", metavar="RULE", help="all by default")
     parser.add_argument("--networks", type=Path, metavar="FOLDER", help="by default those that ship")
+    parser.add_argument(
+        "--made-up", action="store_true", help="skip the databases, which take most of the time"
+    )
     parsed = parser.parse_args(arguments)
     for name in set(parsed.rules) - set(RULES):
         parser.error(f"there is no rule {name!r}; choose from {', '.join(RULES)}")
@@ -116,14 +123,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     with ExitStack() as stack:
         if parsed.networks:
             stack.enter_context(using(*map(Layers.read, kept_files(parsed.networks, 0))))
-        names = names[:1] if parsed.quick else names
-        usual = errors(names, cases)
+        names = [] if parsed.made_up else names[:1] if parsed.quick else names
+        faulty = [each for k, (_, setting) in enumerate(settings) for each in faulty_leads(setting, k)]
+        usual = errors(names, cases, faulty)
 
         def row(rule: str) -> list[object]:
             place, without = RULES[rule]
             with patch(f"ecgflow.{place}", without):
                 skipped = parsed.quick and rule != next(iter(RULES))  # a trial only checks that each can go
-                return [rule, *(0 * usual if skipped else errors(names, cases) - usual)]
+                return [rule, *(0 * usual if skipped else errors(names, cases, faulty) - usual)]
 
         rows = itertools.chain([["with every rule", *usual]], map(row, parsed.rules or RULES))
         print_table(

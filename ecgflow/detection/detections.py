@@ -20,7 +20,6 @@ from ecgflow.model.beats import Beats, Label, Quality
 from ecgflow.model.usual import UsualBeats
 
 _SAME_BEAT, _SAME_WAVE_S = 0.9, 0.02  # a beat so like the reference, but marked so far off, is marked anew
-_CLOSEST_S = 0.12  # two detections as near as this are one beat
 _FOREIGN_ODDS, _SHAKEN_ODDS = -1.0, 0.5  # from the first a lead gives no ST level, from the second no flutter
 _UNREPEATED_UV = 30.0  # with less noise than this, those odds count for less
 _BLUR_S = np.array([[-0.007], [0.0055]])  # how far the trace's smoothing moves a QRS complex's onset and end
@@ -57,7 +56,7 @@ def beats_at(
     samples = np.rint(fiducial_s * fs_hz).astype(np.int64)
     kept = np.flatnonzero((types.is_beat | (not is_own)) & (samples >= 0) & (samples < n))
     latest = np.maximum.accumulate(np.append(-n, samples[kept]))[:-1]
-    kept = kept[samples[kept] > latest + is_own * _CLOSEST_S * fs_hz]
+    kept = kept[samples[kept] > latest]
 
     samples, noise_uv = samples[kept], beats.noise_uv[:, kept].copy()
     qrs = _qrs_extents(beats, kept, samples, fs_hz).clip(0, n - 1)

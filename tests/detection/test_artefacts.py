@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.detection.signals import pulses, tone
+from ecgflow.beat.trace import Trace
+from ecgflow.detection.activity import Stretches
+from ecgflow.detection.network import scan
 from ecgflow.detection.quality import blank_stuck
 from ecgflow.detection.stage import detect_beats
 from ecgflow.model.beats import Quality
@@ -59,6 +62,25 @@ def test_pacing_spikes_are_found_and_erased(record, signal_uv):
     spikes = find_spikes(paced_uv, FS_HZ)
     assert spikes.sample.tolist() == (beats - 55).tolist()
     assert np.abs(spikes.erased(paced_uv) - signal_uv).max() < 60
+
+
+def test_a_flat_baseline_is_no_rail_unless_the_lead_has_noise_elsewhere(record, signal_uv):
+    pinned_uv = np.maximum(signal_uv, np.median(signal_uv, axis=1, keepdims=True) + 20)
+    assert (detect_beats(pinned_uv, FS_HZ).quality == Quality.CLIPPED).mean() > 0.9
+    # Beats that are drawn by a formula have a baseline of exactly 0, which is also their lowest value.
+    time_s = np.arange(60 * FS_HZ) / FS_HZ % 0.8
+    waves = (0.1, 0.05, 120), (0.26, 0.04, 1200), (0.5, 0.1, 300)
+    drawn_uv = sum(uv * np.cos(np.pi / 2 * ((time_s - at) / half).clip(-1, 1)) ** 2 for at, half, uv in waves)
+    assert (detect_beats(drawn_uv.round(), FS_HZ).quality[:, 1:-1] == Quality.GOOD).all()
+
+
+@pytest.mark.parametrize(("jolt_uv", "expected"), [(0, {"asystole"}), (900, {"no_ecg"})])
+def test_a_gap_with_slow_jolts_in_every_lead_is_no_asystole(signal_uv, jolt_uv, expected):
+    gap, beats_s = slice(20 * FS_HZ, 40 * FS_HZ), np.r_[1:21, 40:60].astype(float)
+    stretches = Stretches.of(scan(Trace.of(signal_uv, FS_HZ)))  # so the network takes the gap for readable
+    signal_uv[:, gap] = np.random.default_rng(0).normal(0, 5, (2, 20 * FS_HZ))
+    signal_uv[:, gap] += jolt_uv * np.exp(-np.square((np.arange(20 * FS_HZ) / FS_HZ % 1.5 - 0.7) / 0.15))
+    assert {each.kind for each in stretches.activity(beats_s, signal_uv, FS_HZ)} == expected
 
 
 def test_a_lead_that_holds_one_value_is_blanked_for_just_that_long(signal_uv):
