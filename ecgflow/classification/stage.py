@@ -15,7 +15,8 @@ from ecgflow.model.arrays import Codes, Floats, Mask
 from ecgflow.model.beats import Label
 
 # The network is fitted to more early beats, and more fibrillation, than most patients have.
-_EARLY_ODDS, _FIBRILLATION_LOG_ODDS = 1.5, 0.25
+_EARLY_ODDS, _FIBRILLATION_LOG_ODDS = 2.5, 0.25
+_VENTRICULAR_ODDS = 2.0  # with this, patients left out have as many false ventricular beats as missed ones
 _SUREST = 4.0  # log odds of fibrillation, so that a few beats cannot outweigh all their neighbours
 _UNCHANGED, _BESIDE = 0.6, 3  # of `AlignedBeats.alike`; and sinus beats on each side of a run
 _DOUBTFUL, _FALSE = (
@@ -46,7 +47,8 @@ def classify_beats(beats: AlignedBeats, described: Described, shaken: Mask) -> B
     """
     type_odds, flutter_odds, fibrillation_odds = typer(fitted_typer(), *typer_inputs(beats, described))
     normal, early, ventricular, paced, false = chances(type_odds[0])
-    label = np.argmax([normal + early, 0 * early, ventricular, paced], axis=0).astype(np.uint8)
+    by_label = [normal + early, 0 * early, _VENTRICULAR_ODDS * ventricular, paced]
+    label = np.argmax(by_label, axis=0).astype(np.uint8)
     is_early, is_beat = early > _EARLY_ODDS * normal, false < _FALSE
     odds = np.maximum(fibrillation_odds[0, 0], np.where(shaken, -_SUREST, flutter_odds[0, 0]))
     odds = running_mean(odds.clip(-_SUREST, _SUREST), 3).astype(np.float32)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,14 +13,11 @@ from numpy.typing import NDArray
 from ecgflow.errors import UsageError
 from ecgflow.features.mean_beats import POINTS, MeanBeats
 from ecgflow.features.resampling import apply_to_beats, resampler
-from ecgflow.model.arrays import Doubles
+from ecgflow.model.arrays import Doubles, Floats
 from ecgflow.model.record import Record
 from ecgflow.tables.columns import build_table, lead_columns
 from ecgflow.tables.schemas import AVERAGED_BEATS, WAVEFORM_LENGTH, WAVEFORM_START_MS, WAVEFORM_STEP_MS
 from ecgflow.trends.windows import FEWEST_BEATS
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 AVERAGE_S = 30.0
 """The time that a row of `averaged_beats` stands for."""
@@ -75,5 +72,5 @@ def averaged_beat_rows(record: Record, means: MeanBeats, time_s: Doubles) -> pa.
 
 
 @lru_cache(16)
-def _waveform_matrix(fs_hz: float) -> csr_array:
+def _waveform_matrix(fs_hz: float) -> Floats:
     return resampler(fs_hz, WAVEFORM_MS, WAVEFORM_STEP_MS).astype(np.float32)

@@ -27,7 +27,7 @@ def test_the_files_hold_the_signal_and_its_truth(tmp_path, fibrillation):
     np.testing.assert_allclose(labels.beats.time_s, record.sample / 500)
     assert {episode.kind for episode in labels.episodes} == {"transient", "axis_shift"}
     for read, true in zip(labels.episodes, record.episodes, strict=True):
-        assert vars(read) == pytest.approx(vars(true), abs=0.5)
+        assert vars(read) == {name: pytest.approx(value, abs=0.5) for name, value in vars(true).items()}
     assert labels.rhythms.of("paced") == pytest.approx(record.rhythms.of("paced"), abs=0.002)
     assert bool(len(labels.rhythms.of("af"))) == fibrillation
     marked = np.searchsorted(labels.beats.time_s, labels.waves.beat_s)
