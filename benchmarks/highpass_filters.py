@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import signal
 
-from ecgflow.highpass.network import Kind
+from ecgflow.beat.highpass.network import Kind
 
 _FIR_PERIODS, _LONGEST_FIR_S = 3, 16.0
 

@@ -19,14 +19,14 @@ import pyarrow as pa
 
 from benchmarks.markdown import print_table
 from benchmarks.options import parser_for
-from ecgflow.archive.source import Source
 from ecgflow.model.record import Content
-from ecgflow.output.shard import DATA_TABLES, Basis, Shard
-from ecgflow.output.shard_file import encode_shard
-from ecgflow.output.stamp import Stamp
 from ecgflow.pipelines.job import Job
+from ecgflow.reading.archive.source import Source
+from ecgflow.results.output.shard import DATA_TABLES, Basis, Shard
+from ecgflow.results.output.shard_file import encode_shard
+from ecgflow.results.output.stamp import Stamp
+from ecgflow.results.tables.schemas import METHODS_VERSION, RECORDS
 from ecgflow.storage.files import FileInfo
-from ecgflow.tables.schemas import METHODS_VERSION, RECORDS
 
 ARCHIVE = "s3://holter/archive"
 BYTES_OF = {"a day": 130_000_000, "10 s": 120_000}

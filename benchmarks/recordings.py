@@ -9,11 +9,11 @@ from typing import NoReturn
 import numpy as np
 
 from benchmarks.databases import DATABASES, whole_folder
-from ecgflow.archive.open import open_path
 from ecgflow.evaluation.beats import LabelledBeats
 from ecgflow.evaluation.labels import read_labels
 from ecgflow.evaluation.stress import labels_between
 from ecgflow.model.arrays import Indices, Signal
+from ecgflow.reading.archive.open import open_path
 
 STEADY_EDB = tuple(f"edb/sele0{number}" for number in (107, 121, 126, 170, 211, 411, 607))
 """The European ST-T excerpts that hold no episode."""

@@ -16,9 +16,9 @@ from ecgflow.pipelines.job import Job, run_job
 from ecgflow.pipelines.runners import choose_runner
 from ecgflow.report.index_page import index_page
 from ecgflow.report.write import write_report
+from ecgflow.results.tables.averaged_beats import WAVEFORM_MS, stack_waveforms
+from ecgflow.results.tables.schemas import SCHEMAS
 from ecgflow.simulator.archive import write_archive
-from ecgflow.tables.averaged_beats import WAVEFORM_MS, stack_waveforms
-from ecgflow.tables.schemas import SCHEMAS
 
 _DATABASES = ("ltstdb-50hz", "svdb", "edb", "mitdb", "ludb")
 _MOST_RECORDS, _MOST_S = 12, 1800.0

@@ -8,21 +8,21 @@ from functools import reduce
 import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from ecgflow.archive.in_memory import Recording, open_recording
-from ecgflow.archive.open import open_path
-from ecgflow.archive.read import read_block
 from ecgflow.config.config import Config
 from ecgflow.config.load import load_config
 from ecgflow.errors import UsageError
 from ecgflow.model.block import Block
 from ecgflow.model.method import Method
 from ecgflow.model.record import Record
-from ecgflow.output.assemble import joined_rows
-from ecgflow.output.reader import Tables, TablesInMemory
-from ecgflow.output.result import BlockResult, StoredBlock, compute_metrics
+from ecgflow.reading.archive.in_memory import Recording, open_recording
+from ecgflow.reading.archive.open import open_path
+from ecgflow.reading.archive.read import read_block
 from ecgflow.record import stage
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.prepare import prepare_spans
+from ecgflow.results.output.assemble import joined_rows
+from ecgflow.results.output.reader import Tables, TablesInMemory
+from ecgflow.results.output.result import BlockResult, StoredBlock, compute_metrics
 from ecgflow.stages import block_of, run_stage
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgflow.cleaning.stage import clean
-from ecgflow.detection.stage import detect_beats
+from ecgflow.beat.cleaning.stage import clean
+from ecgflow.beat.detection.stage import detect_beats
+from ecgflow.beat.features.stage import extract_features
 from ecgflow.errors import UsageError
-from ecgflow.features.stage import extract_features
 from ecgflow.model.activity import Activity
 from ecgflow.model.arrays import Signal, as_signal
 from ecgflow.model.beats import Beats

@@ -6,20 +6,20 @@ from functools import partial
 
 from ecgflow.config.names import unknown_name
 from ecgflow.errors import StorageError, UsageError
-from ecgflow.output.catalog import Catalog, add_places, read_catalog
-from ecgflow.output.change import retrying
-from ecgflow.output.claims import content_of, record_at
-from ecgflow.output.extras import ALL_EXTRAS
-from ecgflow.output.folder import OutputFolder, digest
-from ecgflow.output.forgotten import Tombstone, forgotten_sources, read_tombstones, still_named
-from ecgflow.output.index import Place, scrub_page
-from ecgflow.output.moves import Whereabouts
-from ecgflow.output.reader import required_provenance
-from ecgflow.output.upkeep import settle
-from ecgflow.output.work import Workspace
+from ecgflow.results.output.catalog import Catalog, add_places, read_catalog
+from ecgflow.results.output.change import retrying
+from ecgflow.results.output.claims import content_of, record_at
+from ecgflow.results.output.extras import ALL_EXTRAS
+from ecgflow.results.output.folder import OutputFolder, digest
+from ecgflow.results.output.forgotten import Tombstone, forgotten_sources, read_tombstones, still_named
+from ecgflow.results.output.index import Place, scrub_page
+from ecgflow.results.output.moves import Whereabouts
+from ecgflow.results.output.reader import required_provenance
+from ecgflow.results.output.upkeep import settle
+from ecgflow.results.output.work import Workspace
+from ecgflow.results.tables.schemas import FORMAT_VERSION
 from ecgflow.storage.files import PARTIAL_SUFFIX, Storage
 from ecgflow.storage.urls import Location, name_of, normalise, printable
-from ecgflow.tables.schemas import FORMAT_VERSION
 
 
 def forget(out: Location, record_ids: str | Sequence[str], storage: Storage | None = None) -> list[str]:

@@ -12,8 +12,8 @@ import wfdb
 
 from ecgflow.config.load import load_config
 from ecgflow.config.presets import PRESETS
-from ecgflow.output.extras import ALL_EXTRAS
 from ecgflow.pipelines.job import Job, run_job
+from ecgflow.results.output.extras import ALL_EXTRAS
 from ecgflow.simulator.holter import simulate
 from ecgflow.simulator.scenario import LeadOff, Noise, Rhythm, Scenario, StEvent
 

@@ -8,18 +8,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecgflow.config.config import Config
-from ecgflow.output.catalog import read_catalog
-from ecgflow.output.folder import OutputFolder
-from ecgflow.output.other_rules import other_rules
-from ecgflow.output.reader import required_provenance
-from ecgflow.output.redetect import plan_redetection, redetect_shard
-from ecgflow.output.upkeep import settle
-from ecgflow.output.work import Workspace
 from ecgflow.pipelines.job import Summary
 from ecgflow.pipelines.runners import Runner, choose_runner
+from ecgflow.record.trends.detector import EpisodeDetector
+from ecgflow.results.output.catalog import read_catalog
+from ecgflow.results.output.folder import OutputFolder
+from ecgflow.results.output.other_rules import other_rules
+from ecgflow.results.output.reader import required_provenance
+from ecgflow.results.output.redetect import plan_redetection, redetect_shard
+from ecgflow.results.output.upkeep import settle
+from ecgflow.results.output.work import Workspace
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location, normalise
-from ecgflow.trends.detector import EpisodeDetector
 from ecgflow.withdrawal import finish_forgetting
 
 

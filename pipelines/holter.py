@@ -8,11 +8,11 @@ from typing import Any, cast
 
 import apache_beam as beam
 
-from ecgflow.archive.source import Source
 from ecgflow.errors import visible
 from ecgflow.model.record import Failure, Span
-from ecgflow.output.work import Workspace
 from ecgflow.pipelines.job import Job
+from ecgflow.reading.archive.source import Source
+from ecgflow.results.output.work import Workspace
 from ecgflow.transforms import ComputeMetrics, ReadBlocks, RunStages
 from ecgflow.transforms.archive import compact, segment, source_of
 from ecgflow.transforms.elements import count, without_samples

@@ -7,24 +7,24 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ecgflow.archive.match import Matches, search_archive
-from ecgflow.archive.source import Source
 from ecgflow.config.config import Config
 from ecgflow.errors import StorageError
 from ecgflow.model.record import Failure
-from ecgflow.output.catalog import Catalog, read_catalog
-from ecgflow.output.change import finish_changes
-from ecgflow.output.extras import NO_EXTRAS, Extras
-from ecgflow.output.plan import Plan, plan_work
-from ecgflow.output.publish import BLOCKS_MISSING
-from ecgflow.output.redo_errors import redo_errors
-from ecgflow.output.upkeep import settle
-from ecgflow.output.work import Workspace
 from ecgflow.pipelines.progress import Listener
 from ecgflow.pipelines.runners import Runner, choose_runner, with_s3_flags
+from ecgflow.reading.archive.match import Matches, search_archive
+from ecgflow.reading.archive.source import Source
+from ecgflow.results.output.catalog import Catalog, read_catalog
+from ecgflow.results.output.change import finish_changes
+from ecgflow.results.output.extras import NO_EXTRAS, Extras
+from ecgflow.results.output.plan import Plan, plan_work
+from ecgflow.results.output.publish import BLOCKS_MISSING
+from ecgflow.results.output.redo_errors import redo_errors
+from ecgflow.results.output.upkeep import settle
+from ecgflow.results.output.work import Workspace
+from ecgflow.results.tables.schemas import METHODS_VERSION
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location
-from ecgflow.tables.schemas import METHODS_VERSION
 from ecgflow.withdrawal import finish_forgetting
 
 # One round does it all, unless something else has meddled with OUT meanwhile.

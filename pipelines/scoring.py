@@ -8,8 +8,8 @@ import pyarrow as pa
 from ecgflow.errors import UsageError
 from ecgflow.evaluation.run_scores import LabelFiles
 from ecgflow.evaluation.score_tables import read_scores
-from ecgflow.output.reader import open_tables
 from ecgflow.pipelines.runners import Runner
+from ecgflow.results.output.reader import open_tables
 from ecgflow.transforms.score import ScoreRecords, WriteScores
 
 

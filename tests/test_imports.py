@@ -9,24 +9,24 @@ ROOT = Path(__file__).parents[1]
 
 # A part may import itself and the parts on earlier lines.
 LAYERS = [
-    ["errors", "version"],
+    ["errors", "version", "reading", "results"],
     ["model"],
     ["dsp"],
     ["storage"],
-    ["formats"],
-    ["archive", "beat", "delineation"],
-    ["classification"],
-    ["detection"],
-    ["usual"],
-    ["features", "highpass"],
-    ["cleaning"],
-    ["papers"],
-    ["trends", "methods", "stages"],
+    ["reading.formats"],
+    ["reading.archive", "beat", "beat.delineation"],
+    ["beat.classification"],
+    ["beat.detection"],
+    ["beat.template"],
+    ["beat.features", "beat.highpass"],
+    ["beat.cleaning"],
+    ["beat.papers"],
+    ["record.trends", "methods", "stages"],
     ["config"],
-    ["tables"],
-    ["rhythms"],
+    ["results.tables"],
+    ["record.rhythms"],
     ["record"],
-    ["output"],
+    ["results.output"],
     ["notebook", "evaluation"],
     ["simulator", "report"],
     ["withdrawal"],
@@ -36,10 +36,10 @@ LAYERS = [
     ["__main__"],
 ]
 LAYER_OF = {part: number for number, parts in enumerate(LAYERS) for part in parts}
-FILES = {
-    path.stem: [*path.rglob("*.py")] or [path]
-    for path in ROOT.glob("ecgflow/*")
-    if path.suffix == ".py" or (path / "__init__.py").exists()
+FILES = {path.stem: [path] for path in ROOT.glob("ecgflow/*.py")}
+FILES |= {
+    ".".join(path.parent.relative_to(ROOT).parts[1:]): [*path.parent.glob("*.py")]
+    for path in ROOT.glob("ecgflow/*/**/__init__.py")
 }
 FILES |= {part: [*(ROOT / part).rglob("*.py")] for part in ("transforms", "pipelines")}
 
@@ -54,9 +54,14 @@ def imports_of(part):
                 yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+def part_of(name):
+    _, first, *rest = name.split(".")
+    return deeper if (deeper := ".".join([first, *rest[:1]])) in FILES else first
+
+
 @pytest.mark.parametrize("part", sorted(FILES))
 def test_imports_go_one_way(part):
-    used = {name.split(".")[1] for name in imports_of(part) if name.startswith("ecgflow.")} - {part}
+    used = {part_of(name) for name in imports_of(part) if name.startswith("ecgflow.")} - {part}
     assert {other for other in used if LAYER_OF.get(other, LAYER_OF["__init__"]) >= LAYER_OF[part]} == set()
 
 

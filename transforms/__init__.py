@@ -13,12 +13,12 @@ stand in for any element: every transform passes it on, and those two make it a 
 namespace `ecgflow`.
 """
 
-from ecgflow.archive.in_memory import Recording
-from ecgflow.archive.source import Source
 from ecgflow.model.block import Block
 from ecgflow.model.record import Failure, Record, Span
-from ecgflow.output.result import BlockResult
+from ecgflow.reading.archive.in_memory import Recording
+from ecgflow.reading.archive.source import Source
 from ecgflow.record.analysis import RecordAnalysis
+from ecgflow.results.output.result import BlockResult
 from ecgflow.transforms.archive import MatchAllRecords, MatchRecords, ReadBlocks, SegmentRecords
 from ecgflow.transforms.output import SkipFinished, WriteTables
 from ecgflow.transforms.records import FindEpisodes, FindEvents, FindRhythms, JoinBlocks, SummariseRecords

@@ -11,17 +11,17 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.utils.windowed_value import WindowedValue
 
-from ecgflow.archive.in_memory import Recording, open_recording
-from ecgflow.archive.match import search_archive
-from ecgflow.archive.read import read_block, read_neighbours
-from ecgflow.archive.segment import are_neighbours
-from ecgflow.archive.source import Source
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError, unmatched
 from ecgflow.model.block import Block
 from ecgflow.model.record import Failure, Span
-from ecgflow.output.failures import explain, spans_or_failure, try_block
+from ecgflow.reading.archive.in_memory import Recording, open_recording
+from ecgflow.reading.archive.match import search_archive
+from ecgflow.reading.archive.read import read_block, read_neighbours
+from ecgflow.reading.archive.segment import are_neighbours
+from ecgflow.reading.archive.source import Source
 from ecgflow.record.prepare import prepare_spans
+from ecgflow.results.output.failures import explain, spans_or_failure, try_block
 from ecgflow.storage.files import Storage
 from ecgflow.storage.overlap import InFlight
 from ecgflow.storage.urls import Location, normalise, printable, scheme_of

@@ -9,13 +9,13 @@ import apache_beam as beam
 from apache_beam.metrics import Metrics
 from apache_beam.typehints.typehints import UnionConstraint
 
-from ecgflow.archive.in_memory import Recording
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError
 from ecgflow.model.arrays import Signal
 from ecgflow.model.block import Block
 from ecgflow.model.record import Failure, Record
-from ecgflow.output.result import BlockResult
+from ecgflow.reading.archive.in_memory import Recording
+from ecgflow.results.output.result import BlockResult
 
 NAMESPACE = "ecgflow"
 

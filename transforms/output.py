@@ -8,22 +8,22 @@ from typing import Any
 import apache_beam as beam
 from apache_beam.transforms.window import GlobalWindows
 
-from ecgflow.archive.source import Source
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError, visible
 from ecgflow.model.record import Failure, Record, Span
-from ecgflow.output.catalog import read_catalog
-from ecgflow.output.claims import Claim
-from ecgflow.output.extras import Extras
-from ecgflow.output.plan import place_records, placed, plan_work
-from ecgflow.output.publish import ShardJob, finish_shard
-from ecgflow.output.result import BlockResult
-from ecgflow.output.upkeep import settle
-from ecgflow.output.work import BlockWriter, Workspace
+from ecgflow.reading.archive.source import Source
 from ecgflow.record.analysis import RecordAnalysis
+from ecgflow.results.output.catalog import read_catalog
+from ecgflow.results.output.claims import Claim
+from ecgflow.results.output.extras import Extras
+from ecgflow.results.output.plan import place_records, placed, plan_work
+from ecgflow.results.output.publish import ShardJob, finish_shard
+from ecgflow.results.output.result import BlockResult
+from ecgflow.results.output.upkeep import settle
+from ecgflow.results.output.work import BlockWriter, Workspace
+from ecgflow.results.tables.schemas import EMPTY
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location, normalise, scheme_of
-from ecgflow.tables.schemas import EMPTY
 from ecgflow.transforms.chain import chain_of
 from ecgflow.transforms.elements import checked_config, count, without_samples
 from ecgflow.transforms.records import BLOCKS_DROPPED, analyse_whole_records

@@ -11,15 +11,15 @@ import apache_beam as beam
 
 from ecgflow.errors import UsageError
 from ecgflow.model.record import Failure, Record
-from ecgflow.output.failures import explain
-from ecgflow.output.result import BlockResult
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.stage import find_episodes, find_events, find_rhythms, join_blocks, summarise_record
-from ecgflow.tables.block_rows import BlockSummary
+from ecgflow.record.trends.detector import EpisodeDetector
+from ecgflow.record.trends.rules import EpisodeRules
+from ecgflow.results.output.failures import explain
+from ecgflow.results.output.result import BlockResult
+from ecgflow.results.tables.block_rows import BlockSummary
 from ecgflow.transforms.chain import chain_of
 from ecgflow.transforms.elements import count, without_samples
-from ecgflow.trends.detector import EpisodeDetector
-from ecgflow.trends.rules import EpisodeRules
 
 BLOCKS_DROPPED = "some of its blocks were dropped before they were joined"
 

@@ -7,7 +7,7 @@ import apache_beam as beam
 import pyarrow as pa
 
 from ecgflow.config.names import unknown_name
-from ecgflow.tables.schemas import SCHEMAS
+from ecgflow.results.tables.schemas import SCHEMAS
 
 
 class FailureRow(NamedTuple):

@@ -7,7 +7,7 @@ import apache_beam as beam
 
 from ecgflow.evaluation.run_scores import LabelFiles, RecordScore, score_run_record
 from ecgflow.evaluation.score_tables import check_score_folder, score_tables, write_scores
-from ecgflow.output.reader import open_tables
+from ecgflow.results.output.reader import open_tables
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location, normalise
 from ecgflow.transforms.s3_options import with_s3_options

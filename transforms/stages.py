@@ -14,8 +14,8 @@ from ecgflow.model import method as kinds
 from ecgflow.model.block import Block
 from ecgflow.model.method import Method
 from ecgflow.model.record import Failure
-from ecgflow.output.failures import try_block
-from ecgflow.output.result import BlockResult, compute_metrics
+from ecgflow.results.output.failures import try_block
+from ecgflow.results.output.result import BlockResult, compute_metrics
 from ecgflow.stages import run_stage
 from ecgflow.transforms.chain import Own, chain_of
 from ecgflow.transforms.elements import BLOCKS, RESULTS, count

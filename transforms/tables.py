@@ -6,16 +6,16 @@ from typing import Any
 import apache_beam as beam
 import pyarrow as pa
 
-from ecgflow.archive.in_memory import Recording
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError
 from ecgflow.model.record import Failure
-from ecgflow.output.result import BlockResult
+from ecgflow.reading.archive.in_memory import Recording
 from ecgflow.record.analysis import RecordAnalysis
+from ecgflow.results.output.result import BlockResult
+from ecgflow.results.tables.record_rows import failed_row
+from ecgflow.results.tables.schemas import SCHEMAS
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location
-from ecgflow.tables.record_rows import failed_row
-from ecgflow.tables.schemas import SCHEMAS
 from ecgflow.transforms.archive import MatchAllRecords, ReadBlocks, SegmentRecords, if_recording
 from ecgflow.transforms.chain import chain_of
 from ecgflow.transforms.elements import RECORDINGS, checked_config

@@ -15,7 +15,7 @@ from benchmarks.recordings import STEADY_EDB, Recording, data_path, read
 from ecgflow.evaluation.noise import Noise
 from ecgflow.evaluation.st_shift import episode_size_uv, st_shift_uv
 from ecgflow.model.arrays import Doubles, Signal
-from ecgflow.trends.windows import WINDOW_S
+from ecgflow.record.trends.windows import WINDOW_S
 
 SNR_DB = 6.0
 NOISES = ("none", "bw", "ma", "em", "white")

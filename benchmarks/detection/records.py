@@ -17,7 +17,7 @@ from ecgflow.evaluation.beats import score_beats
 from ecgflow.evaluation.counts import Counts
 from ecgflow.evaluation.labels import read_labels
 from ecgflow.evaluation.rhythms import score_rhythms
-from ecgflow.trends.windows import WINDOW_S
+from ecgflow.record.trends.windows import WINDOW_S
 
 Names = Callable[[str], list[str]]
 """The records to use of a database."""

@@ -21,8 +21,8 @@ from benchmarks.fit.scenes import SHARES, Patients
 from benchmarks.fit.typer import fit_typer, typer_lessons
 from benchmarks.markdown import print_table
 from benchmarks.recordings import data_path, read
-from ecgflow.classification.network import PARAMETERS as TYPER_FILE
-from ecgflow.detection.network import PARAMETERS as DETECTOR_FILE
+from ecgflow.beat.classification.network import PARAMETERS as TYPER_FILE
+from ecgflow.beat.detection.network import PARAMETERS as DETECTOR_FILE
 from ecgflow.dsp.layers import Layers
 from ecgflow.evaluation.beats import score_beats
 from ecgflow.evaluation.counts import Counts
@@ -47,8 +47,8 @@ _SCENES, _STEPS = (20_000, 18_000), (40_000, 24_000)  # of each. A fold gets hal
 def using(detector: Layers, typer: Layers | None = None) -> Iterator[None]:
     """Run ecgflow with these networks in place of its own."""
     with (
-        patch("ecgflow.detection.network.fitted_detector", lambda: detector),
-        patch("ecgflow.classification.stage.fitted_typer", lambda: typer),
+        patch("ecgflow.beat.detection.network.fitted_detector", lambda: detector),
+        patch("ecgflow.beat.classification.stage.fitted_typer", lambda: typer),
     ):
         yield
 

@@ -14,9 +14,9 @@ from benchmarks.fit.folds import FitOptions, folds_of
 from benchmarks.fit.marked_beats import MarkedBeat, examples
 from benchmarks.markdown import print_table
 from benchmarks.recordings import data_path
-from ecgflow.delineation import models
-from ecgflow.delineation.network import write_networks
-from ecgflow.delineation.network_inputs import Inputs
+from ecgflow.beat.delineation import models
+from ecgflow.beat.delineation.network import write_networks
+from ecgflow.beat.delineation.network_inputs import Inputs
 from ecgflow.evaluation.labels import read_labels
 from ecgflow.evaluation.scores import Score, score_record
 
@@ -33,7 +33,7 @@ def joined(parts: Sequence[Inputs]) -> Inputs:
 def cross_validate(options: FitOptions, slot: str, train: Trainer, boundaries: Sequence[str]) -> None:
     """Print the errors of records that are analysed with a model that never saw their patient.
 
-    `slot` names the model in `ecgflow.delineation.models`.
+    `slot` names the model in `ecgflow.beat.delineation.models`.
     """
     beats = examples(options)
     names = list(dict.fromkeys(beat.record for beat in beats))

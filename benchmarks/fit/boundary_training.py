@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ecgflow.delineation.network import BoundaryNetwork, chances
-from ecgflow.delineation.network_inputs import Inputs
-from ecgflow.delineation.qrs_bounds import QrsRule
+from ecgflow.beat.delineation.network import BoundaryNetwork, chances
+from ecgflow.beat.delineation.network_inputs import Inputs
+from ecgflow.beat.delineation.qrs_bounds import QrsRule
 from ecgflow.model.arrays import Doubles, Floats
 
 _CHANNELS, _BATCH, _LEARNING_RATE, _WEIGHT_DECAY, _WARM_UP_STEPS = 12, 32, 0.01, 0.1, 30

@@ -5,12 +5,12 @@ from functools import cache
 
 import ecgflow
 from benchmarks.recordings import data_path
-from ecgflow.archive.open import open_path
 from ecgflow.evaluation.coverage import Coverage
 from ecgflow.evaluation.labels import Labels, read_labels
+from ecgflow.reading.archive.open import open_path
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.comparable import st_trend
-from ecgflow.trends.detector import StTrend
+from ecgflow.record.trends.detector import StTrend
 
 
 @dataclass(frozen=True, eq=False)

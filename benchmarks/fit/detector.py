@@ -9,8 +9,8 @@ from benchmarks.fit.labelled import SMOOTH_VT, within
 from benchmarks.fit.learning import Parameters, cross_entropy, learn, partial_cross_entropy
 from benchmarks.fit.scenes import Patients, Scene
 from ecgflow.beat.cut import centre_offsets, cut
+from ecgflow.beat.detection.network import FRAMES_S, State, detector, detector_inputs
 from ecgflow.beat.trace import PERIOD, TRACE_HZ, Trace
-from ecgflow.detection.network import FRAMES_S, State, detector, detector_inputs
 from ecgflow.dsp.layers import STRIDE
 from ecgflow.model.arrays import Doubles, Floats, Mask
 

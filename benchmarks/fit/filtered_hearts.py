@@ -8,12 +8,12 @@ from numpy.random import Generator
 from benchmarks.fit.disturbances import between, recorded
 from benchmarks.highpass_filters import DESIGNS, Design
 from benchmarks.recordings import data_path
-from ecgflow.archive.open import open_path
+from ecgflow.beat.highpass.cycles import ST_BIN, Cycles
+from ecgflow.beat.highpass.decide import WORKING_HZ
+from ecgflow.beat.highpass.evidence import EXCERPT_S, Evidence, evidence_of
 from ecgflow.dsp.filters import decimate, decimation_for
-from ecgflow.highpass.cycles import ST_BIN, Cycles
-from ecgflow.highpass.decide import WORKING_HZ
-from ecgflow.highpass.evidence import EXCERPT_S, Evidence, evidence_of
 from ecgflow.model.arrays import Doubles
+from ecgflow.reading.archive.open import open_path
 
 MOST_LEADS = 4
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from benchmarks.fit.labelled import Labelled, resampled
-from ecgflow.delineation.qrs_bounds import QRS_RULE, qrs_bounds_of
+from ecgflow.beat.delineation.qrs_bounds import QRS_RULE, qrs_bounds_of
 from ecgflow.model.arrays import Doubles
 
 FS_HZ = 250.0

@@ -20,13 +20,13 @@ from benchmarks.fit.folds import FOLDS, FitOptions, folds_of
 from benchmarks.fit.learning import Parameters, learn, partial_cross_entropy
 from benchmarks.highpass_filters import DESIGNS
 from benchmarks.markdown import print_table
-from ecgflow.archive.highpass import FAITHFUL_HZ, HIGHEST_UNDONE_HZ
+from ecgflow.beat.highpass.decide import MOST_EXCERPTS
+from ecgflow.beat.highpass.evidence import SHAPE
+from ecgflow.beat.highpass.network import PARAMETERS, Kind, network
+from ecgflow.beat.highpass.risk import HIGHEST_RISK_UV, choose
 from ecgflow.dsp.layers import Layers
-from ecgflow.highpass.decide import MOST_EXCERPTS
-from ecgflow.highpass.evidence import SHAPE
-from ecgflow.highpass.network import PARAMETERS, Kind, network
-from ecgflow.highpass.risk import HIGHEST_RISK_UV, choose
 from ecgflow.model.arrays import Floats, Indices
+from ecgflow.reading.archive.highpass import FAITHFUL_HZ, HIGHEST_UNDONE_HZ
 
 _DATABASES = ("edb", "mitdb", "svdb", "qtdb", "stdb", "ludb", "ltstdb-50hz")
 _LESSONS, _TRIALS = 130, 2  # of a record; the last for each kind and band of corners

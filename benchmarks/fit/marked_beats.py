@@ -15,15 +15,15 @@ from scipy.ndimage import gaussian_filter1d
 
 from benchmarks.fit.folds import FitOptions
 from benchmarks.recordings import data_path
-from ecgflow.archive.open import open_path
+from ecgflow.beat.delineation.averaged import AveragedBeatWaves, LikeBeats
 from ecgflow.config.presets import PRESETS
-from ecgflow.delineation.averaged import AveragedBeatWaves, LikeBeats
 from ecgflow.dsp.filters import decimate
 from ecgflow.dsp.gaps import bridge_gaps
 from ecgflow.evaluation.chains import run_chain
 from ecgflow.evaluation.labels import read_labels
 from ecgflow.evaluation.matching import UNMATCHED, match_beats
 from ecgflow.model.arrays import Doubles, Floats
+from ecgflow.reading.archive.open import open_path
 
 FS_HZ, FIDUCIAL = 250.0, 200
 MARKS = ("qrs_onset", "j_point", "t_end")

@@ -19,9 +19,9 @@ from benchmarks.fit.folds import FitOptions, folds_of
 from benchmarks.markdown import print_table
 from benchmarks.recordings import STEADY_EDB, data_path
 from ecgflow.model.arrays import Doubles
-from ecgflow.trends.detector import StTrend
-from ecgflow.trends.posture import DOUBTFUL_LOG_ODDS, WEIGHTS_FILE, step_signs
-from ecgflow.trends.windows import WINDOW_S
+from ecgflow.record.trends.detector import StTrend
+from ecgflow.record.trends.posture import DOUBTFUL_LOG_ODDS, WEIGHTS_FILE, step_signs
+from ecgflow.record.trends.windows import WINDOW_S
 
 STEADY = (*STEADY_EDB, *(f"mitdb/{number}" for number in (100, 101, 103, 112, 113, 115, 117, 121, 122, 123)))
 _SCENES_A_RECORD, _SCENE_WINDOWS, _ONSET_S = 60, 540, 900.0

@@ -8,9 +8,9 @@ from benchmarks.fit.boundary_report import cross_validate, joined, store
 from benchmarks.fit.boundary_training import fit_network, fit_rule, huber
 from benchmarks.fit.folds import FitOptions
 from benchmarks.fit.marked_beats import FIDUCIAL, FS_HZ, MarkedBeat, examples, stacks
-from ecgflow.delineation.models import QRS_FILE, QrsModel
-from ecgflow.delineation.network_inputs import qrs_inputs
-from ecgflow.delineation.qrs_bounds import QrsRule, qrs_bounds_of
+from ecgflow.beat.delineation.models import QRS_FILE, QrsModel
+from ecgflow.beat.delineation.network_inputs import qrs_inputs
+from ecgflow.beat.delineation.qrs_bounds import QrsRule, qrs_bounds_of
 
 START = QrsRule(
     peak_exponent=0.5,

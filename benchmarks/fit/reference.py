@@ -9,8 +9,8 @@ from benchmarks.fit.days import Day, day_of
 from benchmarks.fit.folds import FitOptions, folds_of
 from benchmarks.markdown import print_table
 from ecgflow.evaluation.episodes import EpisodeScore, is_covered, score_episodes
-from ecgflow.trends.reference import REFERENCE, ReferenceModel
-from ecgflow.trends.rules import EpisodeRules
+from ecgflow.record.trends.reference import REFERENCE, ReferenceModel
+from ecgflow.record.trends.rules import EpisodeRules
 
 CHOICES = {
     "same_level_uv": (15.0, 25.0),

@@ -8,11 +8,11 @@ from benchmarks.fit.boundary_report import cross_validate, joined, store
 from benchmarks.fit.boundary_training import fit_network
 from benchmarks.fit.folds import FitOptions
 from benchmarks.fit.marked_beats import FIDUCIAL, FS_HZ, MarkedBeat, examples, prolonged, stacks, with_u_wave
-from ecgflow.delineation.isoelectric import isoelectric_points
-from ecgflow.delineation.models import T_END_FILE, Model
-from ecgflow.delineation.network_inputs import t_inputs
-from ecgflow.delineation.qrs_bounds import QRS_RULE, qrs_bounds_of
-from ecgflow.delineation.slow_waves import SlowBeats
+from ecgflow.beat.delineation.isoelectric import isoelectric_points
+from ecgflow.beat.delineation.models import T_END_FILE, Model
+from ecgflow.beat.delineation.network_inputs import t_inputs
+from ecgflow.beat.delineation.qrs_bounds import QRS_RULE, qrs_bounds_of
+from ecgflow.beat.delineation.slow_waves import SlowBeats
 
 _PROLONGED_EVERY, _U_WAVE_EVERY = 7, 4
 """One beat in so many is also shown with a long QT, and one in so many with a large U wave."""

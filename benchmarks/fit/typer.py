@@ -10,16 +10,16 @@ from benchmarks.fit.labelled import FLUTTER, SMOOTH_VT, Labelled, within
 from benchmarks.fit.learning import Parameters, cross_entropy, learn, partial_cross_entropy
 from benchmarks.fit.scenes import Patients, Scene
 from ecgflow.beat.aligned import AlignedBeats
+from ecgflow.beat.classification.features import ATRIAL
+from ecgflow.beat.classification.network import typer
+from ecgflow.beat.classification.reference import Reference, own_reference, spread
+from ecgflow.beat.classification.stage import typer_inputs
 from ecgflow.beat.cut import GRID
+from ecgflow.beat.detection.activity import Stretches
+from ecgflow.beat.detection.detections import described_beats
+from ecgflow.beat.detection.network import scan
 from ecgflow.beat.likeness import over_leads
 from ecgflow.beat.trace import Trace
-from ecgflow.classification.features import ATRIAL
-from ecgflow.classification.network import typer
-from ecgflow.classification.reference import Reference, own_reference, spread
-from ecgflow.classification.stage import typer_inputs
-from ecgflow.detection.activity import Stretches
-from ecgflow.detection.detections import described_beats
-from ecgflow.detection.network import scan
 from ecgflow.evaluation.beats import compare_beats
 from ecgflow.model.arrays import Doubles, Floats
 from ecgflow.model.beats import Label

@@ -12,7 +12,7 @@ from wfdb.processing import xqrs_detect
 from benchmarks.markdown import print_table
 from benchmarks.options import parser_for
 from benchmarks.recordings import STEADY_EDB, Recording, data_path, read, record_names
-from ecgflow.cleaning.stage import denoise_time_frequency
+from ecgflow.beat.cleaning.stage import denoise_time_frequency
 from ecgflow.evaluation.beats import score_beats
 from ecgflow.evaluation.chains import NO_CLEANING, run_chain
 from ecgflow.evaluation.counts import Counts

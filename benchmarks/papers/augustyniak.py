@@ -14,6 +14,7 @@ import numpy as np
 from benchmarks.markdown import print_table
 from benchmarks.options import parser_for
 from benchmarks.recordings import data_path, read, record_names
+from ecgflow.beat.papers.augustyniak import denoise
 from ecgflow.dsp.butterworth import low_pass
 from ecgflow.evaluation.fidelity import centred, prd_percent
 from ecgflow.evaluation.labels import read_labels
@@ -21,7 +22,6 @@ from ecgflow.evaluation.noise import Noise
 from ecgflow.methods import AugustyniakNoiseModel
 from ecgflow.model.arrays import Doubles
 from ecgflow.model.features import NOT_FOUND, Waves
-from ecgflow.papers.augustyniak import denoise
 
 TOLERATED_PRD = 5.0  # the paper's lowest noise level: the bandwidth may cost a wave no more than that
 CANDIDATES_HZ = np.arange(4.0, 251.0)

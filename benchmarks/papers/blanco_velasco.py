@@ -10,12 +10,12 @@ import numpy as np
 from benchmarks.markdown import print_table
 from benchmarks.options import parser_for
 from benchmarks.recordings import Recording, data_path, read
+from ecgflow.beat.papers.blanco_velasco import BlancoVelascoEmd, enhance, noise_order
 from ecgflow.config.presets import PRESETS
 from ecgflow.evaluation.chains import run_chain
 from ecgflow.evaluation.fidelity import centred, rmse, ser_db, snr_db
 from ecgflow.evaluation.noise import Noise, reference
 from ecgflow.model.arrays import Doubles
-from ecgflow.papers.blanco_velasco import BlancoVelascoEmd, enhance, noise_order
 
 BLOCK_S = 2000 / 360
 RUNS = 100

@@ -14,7 +14,6 @@ import pyarrow as pa
 from benchmarks.markdown import print_table
 from benchmarks.options import parser_for
 from benchmarks.recordings import STEADY_EDB, data_path
-from ecgflow.archive.match import match_records
 from ecgflow.config.presets import PRESETS
 from ecgflow.evaluation.chains import CHAINS, LEFT_OUT
 from ecgflow.evaluation.noise import Noise
@@ -22,6 +21,7 @@ from ecgflow.evaluation.stress import plan_trials
 from ecgflow.evaluation.stress_table import mean_of
 from ecgflow.pipelines.runners import choose_runner
 from ecgflow.pipelines.stress import StressTest
+from ecgflow.reading.archive.match import match_records
 from ecgflow.storage.files import Storage
 
 SNR_DB = 5.0

@@ -6,14 +6,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ecgflow.archive.open import open_path
-from ecgflow.archive.read import read_block
 from ecgflow.config.config import Config
 from ecgflow.notebook import analyse
-from ecgflow.output.publish import ShardJob, finish_shard
-from ecgflow.output.result import compute_metrics
-from ecgflow.output.work import BlockWriter, Workspace
+from ecgflow.reading.archive.open import open_path
+from ecgflow.reading.archive.read import read_block
 from ecgflow.record.prepare import prepare_spans
+from ecgflow.results.output.publish import ShardJob, finish_shard
+from ecgflow.results.output.result import compute_metrics
+from ecgflow.results.output.work import BlockWriter, Workspace
 from ecgflow.stages import run_stage
 
 

@@ -7,8 +7,8 @@ from ecgflow.config.presets import PRESETS
 from ecgflow.errors import UsageError
 from ecgflow.model.method import BeatDetector, Method, WaveFinder
 from ecgflow.model.settings import Settings, setting
-from ecgflow.trends.detector import EpisodeDetector
-from ecgflow.trends.rules import EpisodeRules
+from ecgflow.record.trends.detector import EpisodeDetector
+from ecgflow.record.trends.rules import EpisodeRules
 
 DEFAULT_PRESET = "holter"
 

@@ -11,8 +11,8 @@ from ecgflow.evaluation.beats import BEAT_SYMBOLS, LabelledBeats
 from ecgflow.evaluation.boundaries import BOUNDARIES, LabelledWaves
 from ecgflow.evaluation.intervals import overlaps, union
 from ecgflow.evaluation.rhythms import LabelledRhythms
-from ecgflow.formats.wfdb_annotations import RHYTHM_NOTES
 from ecgflow.model.arrays import Doubles, Indices, Mask
+from ecgflow.reading.formats.wfdb_annotations import RHYTHM_NOTES
 
 _UNREADABLE = 0x30
 """In the subtype of a `~`, the bits that say that signals 0 and 1 are unreadable. -1 has both."""

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ecgflow.evaluation.intervals import complement, intersection, length_s, runs_of, union
 from ecgflow.model.arrays import Doubles
 from ecgflow.model.record import Record
-from ecgflow.trends.windows import WINDOW_S
+from ecgflow.record.trends.windows import WINDOW_S
 
 _SAMPLES_A_READ = 1 << 20
 

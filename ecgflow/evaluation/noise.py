@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import butter, resample_poly, sosfiltfilt
 
-from ecgflow.archive.open import open_path
 from ecgflow.errors import UsageError
 from ecgflow.model.arrays import Doubles, Signal
+from ecgflow.reading.archive.open import open_path
 from ecgflow.storage.files import Storage
 
 SYNTHETIC = ("white", "mains50", "mains60", "wander")

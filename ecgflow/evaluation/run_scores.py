@@ -6,16 +6,16 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from ecgflow.archive.open import open_path
-from ecgflow.archive.survey import record_stem, wfdb_suffix
 from ecgflow.errors import RecordError, UsageError
 from ecgflow.evaluation.coverage import Coverage
 from ecgflow.evaluation.labels import read_labels
 from ecgflow.evaluation.scores import Score, score_record
-from ecgflow.output.reader import Tables
+from ecgflow.reading.archive.open import open_path
+from ecgflow.reading.archive.survey import record_stem, wfdb_suffix
+from ecgflow.results.output.reader import Tables
+from ecgflow.results.tables.schemas import EMPTY
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location, join, normalise, parent, without_mark
-from ecgflow.tables.schemas import EMPTY
 
 _FIRST_WITH_RHYTHMS = 2
 """Records of an earlier `methods_version` have no `rhythms` rows because none were looked for."""

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from ecgflow.evaluation.run_scores import RecordScore
 from ecgflow.evaluation.scores import Score
 from ecgflow.evaluation.table_files import holds_table, read_table, write_table
-from ecgflow.output.ownership import refuse
+from ecgflow.results.output.ownership import refuse
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import join
 

@@ -8,8 +8,6 @@ from itertools import product
 
 import numpy as np
 
-from ecgflow.archive.match import Source
-from ecgflow.archive.open import open_record
 from ecgflow.dsp.gaps import bridge_gaps
 from ecgflow.errors import RecordError
 from ecgflow.evaluation import fidelity
@@ -22,6 +20,8 @@ from ecgflow.evaluation.st_error import StTruth
 from ecgflow.model.arrays import Doubles, Signal
 from ecgflow.model.method import BeatDetector
 from ecgflow.model.record import Failure, Record
+from ecgflow.reading.archive.match import Source
+from ecgflow.reading.archive.open import open_record
 from ecgflow.storage.files import Storage
 
 SHORTEST_S = 5.0  # a few beats, and more than the reference's high-pass needs to settle

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ecgflow.tables.record_rows import record_row
-from ecgflow.tables.schemas import EMPTY
+from ecgflow.results.tables.record_rows import record_row
+from ecgflow.results.tables.schemas import EMPTY
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,11 @@ import pyarrow as pa
 
 from ecgflow.model.arrays import Doubles, Mask
 from ecgflow.record.analysis import RecordAnalysis
-from ecgflow.rhythms.spans import covered_s, joined
-from ecgflow.tables.columns import with_columns
-from ecgflow.tables.schemas import TREND
-from ecgflow.trends.detector import ST_WARNING, StTrend
-from ecgflow.trends.windows import WINDOW_S
+from ecgflow.record.rhythms.spans import covered_s, joined
+from ecgflow.record.trends.detector import ST_WARNING, StTrend
+from ecgflow.record.trends.windows import WINDOW_S
+from ecgflow.results.tables.columns import with_columns
+from ecgflow.results.tables.schemas import TREND
 
 _WITHOUT_ST = ("vt", "vf", "ventricular", "paced", "no_ecg")
 _NOT_FROM_BEATS = ("hr_bpm",)

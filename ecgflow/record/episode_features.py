@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from ecgflow.beat.features.medians import known_median
 from ecgflow.dsp.runs import runs
-from ecgflow.features.medians import known_median
 from ecgflow.model.arrays import Doubles
 from ecgflow.model.episode import Episode
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.lead_history import LeadBeats, resting_windows, windows_within
 from ecgflow.record.rate_response import rate_response
-from ecgflow.tables.block_rows import HORIZONTAL_UV_PER_S
-from ecgflow.tables.columns import rows_table
-from ecgflow.tables.schemas import EMPTY, EPISODES
-from ecgflow.trends.windows import WINDOW_S
+from ecgflow.record.trends.windows import WINDOW_S
+from ecgflow.results.tables.block_rows import HORIZONTAL_UV_PER_S
+from ecgflow.results.tables.columns import rows_table
+from ecgflow.results.tables.schemas import EMPTY, EPISODES
 
 _RISEN_SHARE = 0.9  # of the peak deviation, at which `rise_s` ends
 _RULE_UV, _RULE_S = 100.0, 60.0  # the 1 mm and the 1 minute of the 1×1×1 rule

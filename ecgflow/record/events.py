@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from ecgflow.model.episode import Episode
-from ecgflow.rhythms.spans import as_spans, joined
-from ecgflow.tables.columns import rows_table
-from ecgflow.tables.schemas import EMPTY, EPISODES, EVENTS
+from ecgflow.record.rhythms.spans import as_spans, joined
+from ecgflow.results.tables.columns import rows_table
+from ecgflow.results.tables.schemas import EMPTY, EPISODES, EVENTS
 
 Row = dict[str, Any]
 

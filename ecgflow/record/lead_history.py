@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ecgflow.features.mean_beats import POINTS, QRS_BOUNDS, fiducial_jump_ms
-from ecgflow.features.medians import known_median
+from ecgflow.beat.features.mean_beats import POINTS, QRS_BOUNDS, fiducial_jump_ms
+from ecgflow.beat.features.medians import known_median
 from ecgflow.model.arrays import Doubles, Indices
-from ecgflow.tables.averaged_beats import AVERAGE_S, WAVEFORM_MS, stack_waveforms
-from ecgflow.tables.schemas import WAVEFORM_LENGTH, WAVEFORM_STEP_MS
+from ecgflow.results.tables.averaged_beats import AVERAGE_S, WAVEFORM_MS, stack_waveforms
+from ecgflow.results.tables.schemas import WAVEFORM_LENGTH, WAVEFORM_STEP_MS
 
 _AT_REST_UV = 25.0  # half of the deviation at which an episode starts by default
 _SAME_REFERENCE_UV = 50.0

@@ -2,15 +2,15 @@
 
 from dataclasses import replace
 
-from ecgflow.archive.amplitude import Excerpts, amplitude_warnings
-from ecgflow.archive.content import identify
-from ecgflow.archive.highpass import HighpassUndone, highpass_action, undo_highpass
-from ecgflow.archive.segment import segment_record
+from ecgflow.beat.highpass.decide import decide_highpass
+from ecgflow.beat.template.excerpts import learn_usual_beats
 from ecgflow.config.config import Config
 from ecgflow.dsp.blas import single_threaded
-from ecgflow.highpass.decide import decide_highpass
 from ecgflow.model.record import Record, Span
-from ecgflow.usual.excerpts import learn_usual_beats
+from ecgflow.reading.archive.amplitude import Excerpts, amplitude_warnings
+from ecgflow.reading.archive.content import identify
+from ecgflow.reading.archive.highpass import HighpassUndone, highpass_action, undo_highpass
+from ecgflow.reading.archive.segment import segment_record
 
 
 @single_threaded

@@ -7,21 +7,21 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ecgflow.archive.read import checksum_warnings
 from ecgflow.dsp.blas import single_threaded
 from ecgflow.model.record import Record
+from ecgflow.reading.archive.read import checksum_warnings
 from ecgflow.record.analysis import BlockBeats, RecordAnalysis
 from ecgflow.record.comparable import st_trend, unmeasured_leads, without_unreadable_levels
 from ecgflow.record.episode_features import episode_rows
 from ecgflow.record.events import burden_s, group_events
-from ecgflow.rhythms.stage import analyse_rhythm
-from ecgflow.tables.block_rows import BlockSummary, gaps_in
-from ecgflow.tables.columns import with_columns
-from ecgflow.tables.schemas import METHODS_VERSION
-from ecgflow.tables.trend_rows import trend_rows
-from ecgflow.trends.conduction import conduction_changes
-from ecgflow.trends.detector import ST_WARNING, EpisodeDetector, StFindings
-from ecgflow.trends.rules import EpisodeRules
+from ecgflow.record.rhythms.stage import analyse_rhythm
+from ecgflow.record.trends.conduction import conduction_changes
+from ecgflow.record.trends.detector import ST_WARNING, EpisodeDetector, StFindings
+from ecgflow.record.trends.rules import EpisodeRules
+from ecgflow.results.tables.block_rows import BlockSummary, gaps_in
+from ecgflow.results.tables.columns import with_columns
+from ecgflow.results.tables.schemas import METHODS_VERSION
+from ecgflow.results.tables.trend_rows import trend_rows
 
 TREND_FOR_RHYTHMS = ("quality", "hr_bpm")
 

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, reduce
 from typing import Any
 
-from ecgflow.archive.open import one_source, open_record
-from ecgflow.archive.read import read_block
 from ecgflow.config.config import Config
 from ecgflow.errors import RecordError
 from ecgflow.model.arrays import Signal
 from ecgflow.model.block import Block
 from ecgflow.model.method import WaveFinder
 from ecgflow.model.record import Span
-from ecgflow.output.reader import StoredTables
+from ecgflow.reading.archive.open import one_source, open_record
+from ecgflow.reading.archive.read import read_block
 from ecgflow.record.prepare import prepare_spans
+from ecgflow.results.output.reader import StoredTables
 from ecgflow.stages import run_stage
 from ecgflow.storage.files import Storage
 

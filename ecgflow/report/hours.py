@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 
 from ecgflow.record.events import Row
+from ecgflow.record.rhythms.heart_rate import mostly_timed
+from ecgflow.record.rhythms.spans import covered_s, joined
 from ecgflow.report.leads import Lead, heart_rate_bpm
-from ecgflow.rhythms.heart_rate import mostly_timed
-from ecgflow.rhythms.spans import covered_s, joined
 
 _HOUR_S = 3600
 

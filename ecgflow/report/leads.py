@@ -12,10 +12,10 @@ import pyarrow.compute as pc
 from ecgflow.model.arrays import Doubles
 from ecgflow.record.events import Row
 from ecgflow.record.lead_history import AveragedBeat, LeadBeats, resting_windows
+from ecgflow.record.trends.windows import WINDOW_S
 from ecgflow.report.packing import Packed, pack
-from ecgflow.tables.averaged_beats import AVERAGE_S, WAVEFORM_MS
-from ecgflow.tables.columns import QUALITY_NAMES
-from ecgflow.trends.windows import WINDOW_S
+from ecgflow.results.tables.averaged_beats import AVERAGE_S, WAVEFORM_MS
+from ecgflow.results.tables.columns import QUALITY_NAMES
 
 FINE_UV = 5.0
 """The resolution of a drawn waveform: a twentieth of a small square."""

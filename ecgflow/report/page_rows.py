@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 import pyarrow as pa
 
-from ecgflow.output.reader import Tables
 from ecgflow.record.events import Row
-from ecgflow.tables.averaged_beats import AVERAGE_S
+from ecgflow.results.output.reader import Tables
+from ecgflow.results.tables.averaged_beats import AVERAGE_S
 
 _COLUMNS = {
     "trend": [

@@ -6,7 +6,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from ecgflow.output.provenance import Provenance
 from ecgflow.record.events import Row
 from ecgflow.report.cards import RHYTHM_NAMES, Card, RhythmGroup, cards_of, rate_extremes, rhythm_groups
 from ecgflow.report.clock import Clock
@@ -16,7 +15,8 @@ from ecgflow.report.hours import hourly_table
 from ecgflow.report.leads import Lead, heart_rate_bpm, packed_beats, packed_trends, split_leads
 from ecgflow.report.rendering import render
 from ecgflow.report.summary import shown_row
-from ecgflow.tables.schemas import WAVEFORM_START_MS, WAVEFORM_STEP_MS
+from ecgflow.results.output.provenance import Provenance
+from ecgflow.results.tables.schemas import WAVEFORM_START_MS, WAVEFORM_STEP_MS
 
 _PAGE_BYTES, _FEWEST_BYTES_FOR_BEATS = 2_900_000, 400_000
 

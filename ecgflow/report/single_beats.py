@@ -3,11 +3,11 @@
 import numpy as np
 import pyarrow.compute as pc
 
-from ecgflow.delineation.isoelectric import LEVEL_HALF_S
-from ecgflow.features.mean_beats import QRS_BOUNDS, fiducial_jump_ms
+from ecgflow.beat.delineation.isoelectric import LEVEL_HALF_S
+from ecgflow.beat.features.mean_beats import QRS_BOUNDS, fiducial_jump_ms
 from ecgflow.record.lead_history import AveragedBeat
 from ecgflow.report.excerpts import Excerpts
-from ecgflow.tables.averaged_beats import AVERAGE_S, WAVEFORM_MS
+from ecgflow.results.tables.averaged_beats import AVERAGE_S, WAVEFORM_MS
 
 _POINTS = ["isoelectric_point", "qrs_onset", "j_point", "st_point"]
 

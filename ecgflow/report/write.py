@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecgflow.config.load import config_from_dict
-from ecgflow.output.folder import OutputFolder
-from ecgflow.output.ownership import refuse
-from ecgflow.output.reader import required_provenance, stored_tables
 from ecgflow.report.excerpts import Excerpts
 from ecgflow.report.index_page import PAGE_NAME, index_page, page_name
 from ecgflow.report.page_rows import page_row_reader
 from ecgflow.report.record_page import record_page
+from ecgflow.results.output.folder import OutputFolder
+from ecgflow.results.output.ownership import refuse
+from ecgflow.results.output.reader import required_provenance, stored_tables
 from ecgflow.storage.files import Storage
 from ecgflow.storage.overlap import ahead
 from ecgflow.storage.urls import Location, below, join, normalise, printable

@@ -8,10 +8,10 @@ import pyarrow as pa
 
 from ecgflow.errors import UsageError
 from ecgflow.evaluation.labels import TRUE_WAVES
-from ecgflow.formats.wfdb_annotations import encode_annotations
-from ecgflow.formats.wfdb_writer import encode_samples, is_own_header, write_signals
 from ecgflow.model.record import Lead, Record
-from ecgflow.output.ownership import refuse
+from ecgflow.reading.formats.wfdb_annotations import encode_annotations
+from ecgflow.reading.formats.wfdb_writer import encode_samples, is_own_header, write_signals
+from ecgflow.results.output.ownership import refuse
 from ecgflow.simulator.holter import SimulatedRecord, simulate
 from ecgflow.simulator.patients import draw_patient
 from ecgflow.storage.files import Storage

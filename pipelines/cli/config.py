@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
     elif args.preset is not None or args.config is not None or setting_flags(args):
         raise UsageError("give either OUT or configuration options, not both")
     else:
-        from ecgflow.output.reader import stored_config
+        from ecgflow.results.output.reader import stored_config
 
         config = stored_config(args.out, storage_from(args))
     print(to_toml(config), end="")

@@ -15,7 +15,7 @@ from ecgflow.storage.urls import join, normalise
 
 if TYPE_CHECKING:
     from ecgflow.model.episode import Episode
-    from ecgflow.output.reader import Tables
+    from ecgflow.results.output.reader import Tables
     from ecgflow.simulator.holter import SimulatedRecord
 
 _N_RECORDS, _HOURS = 3, 2.0
@@ -34,9 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ecgflow.output.reader import open_tables
     from ecgflow.pipelines.job import Job
     from ecgflow.report.write import check_report_folder, write_report
+    from ecgflow.results.output.reader import open_tables
     from ecgflow.simulator.archive import write_archive
 
     runner, out = options.runner_from(args), normalise(args.out)

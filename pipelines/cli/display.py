@@ -7,11 +7,11 @@ from contextlib import contextmanager, suppress
 
 from tqdm import tqdm
 
-from ecgflow.output.catalog import stored_provenance
-from ecgflow.output.work import Workspace
 from ecgflow.pipelines.cli.summary import counted, hours
 from ecgflow.pipelines.progress import Listener, Progress
-from ecgflow.tables.schemas import FORMAT_VERSION
+from ecgflow.results.output.catalog import stored_provenance
+from ecgflow.results.output.work import Workspace
+from ecgflow.results.tables.schemas import FORMAT_VERSION
 
 _BAR = "{percentage:3.0f}%|{bar}| {desc}"
 _REDRAW_S = 0.1

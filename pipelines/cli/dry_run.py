@@ -3,10 +3,10 @@
 from collections import Counter
 
 from ecgflow.model.record import Failure
-from ecgflow.output.failures import record_or_failure
 from ecgflow.pipelines.cli.summary import counted, hours, print_forgotten, print_not_read
 from ecgflow.pipelines.cli.terminal import say
 from ecgflow.pipelines.job import Job
+from ecgflow.results.output.failures import record_or_failure
 from ecgflow.storage.overlap import ahead
 
 _WIDEST_ID = 40

@@ -55,9 +55,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ecgflow.archive.match import match_records
     from ecgflow.evaluation.stress import plan_trials
     from ecgflow.pipelines.stress import StressTest
+    from ecgflow.reading.archive.match import match_records
 
     storage, output = options.storage_from(args), normalise(args.output)
     chains, noises, snrs_db = _chains(args), _noises(args, storage), sorted(set(args.snr))
@@ -120,7 +120,7 @@ def _check_folder(output: str, storage: Storage) -> None:
     from ecgflow.evaluation.stress_plots import PLOTTED
     from ecgflow.evaluation.stress_table import SCHEMA, TABLE_FILE
     from ecgflow.evaluation.table_files import holds_table
-    from ecgflow.output.ownership import refuse
+    from ecgflow.results.output.ownership import refuse
 
     if not holds_table(join(output, TABLE_FILE), SCHEMA, storage):
         names = [TABLE_FILE, *(f"{measure}.png" for measure in PLOTTED)]

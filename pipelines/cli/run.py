@@ -46,10 +46,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ecgflow.output.extras import Extras
     from ecgflow.pipelines.cli.display import announce_upgrade
     from ecgflow.pipelines.cli.dry_run import print_plan
     from ecgflow.pipelines.job import Job
+    from ecgflow.results.output.extras import Extras
 
     extras = Extras(signals=args.save_signals, annotations=args.save_annotations)
     config, storage = options.config_from(args), options.storage_from(args)

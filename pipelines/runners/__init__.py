@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     import apache_beam as beam
     from dask.distributed import Client
 
-    from ecgflow.output.plan import Plan
     from ecgflow.pipelines.job import Job
     from ecgflow.pipelines.progress import Listener
+    from ecgflow.results.output.plan import Plan
     from ecgflow.storage.files import Storage
 
 # A runner hands back a worker's exception as text, with the step's name at its end.
@@ -58,9 +58,9 @@ class Runner:
 
     def run_plan(self, job: Job, plan: Plan, listener: Listener | None = None) -> None:
         """Do what `plan` says is to do of `job`, and tell `listener` how far it is, where the runner can."""
-        from ecgflow.archive.source import Source
         from ecgflow.pipelines.holter import whole_job
         from ecgflow.pipelines.runners.batches import run_batches
+        from ecgflow.reading.archive.source import Source
 
         if not self.in_batches:
             return self.run(lambda pipeline: whole_job(pipeline, job, self.n_lanes))

@@ -10,18 +10,18 @@ from functools import partial
 
 import apache_beam as beam
 
-from ecgflow.archive.source import Source
 from ecgflow.model.record import Failure, Record, Span
-from ecgflow.output.failures import spans_or_failure
-from ecgflow.output.index import LEAST_BYTES, MOST_RECORDS
-from ecgflow.output.plan import Plan
-from ecgflow.output.publish import ShardJob
 from ecgflow.pipelines.holter import analyse_blocks
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.progress import Listener, Meter, Step, advance
 from ecgflow.pipelines.runners import Runner
 from ecgflow.pipelines.runners.chunks import DealSpans
 from ecgflow.pipelines.runners.costs import span_seconds
+from ecgflow.reading.archive.source import Source
+from ecgflow.results.output.failures import spans_or_failure
+from ecgflow.results.output.index import LEAST_BYTES, MOST_RECORDS
+from ecgflow.results.output.plan import Plan
+from ecgflow.results.output.publish import ShardJob
 from ecgflow.storage.overlap import ahead
 from ecgflow.transforms.output import FinishShards
 

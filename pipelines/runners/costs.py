@@ -1,7 +1,7 @@
 """Estimates of how much work a block or a record is, in samples. A core does about ten million a second."""
 
-from ecgflow.archive.source import Source
 from ecgflow.model.record import Failure, Span
+from ecgflow.reading.archive.source import Source
 
 CHUNK_COST = 8_000_000
 """The most that a worker is given at a time. Dask holds a whole chunk in memory."""

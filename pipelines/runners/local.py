@@ -11,9 +11,7 @@ from itertools import count
 from queue import SimpleQueue
 from typing import Protocol
 
-from ecgflow.archive.source import Source
 from ecgflow.model.record import Failure
-from ecgflow.output.plan import Plan
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.progress import Listener
 from ecgflow.pipelines.runners import LocalRunner
@@ -30,6 +28,8 @@ from ecgflow.pipelines.runners.processes import (
 from ecgflow.pipelines.runners.rehearsal import sharing_the_compiling
 from ecgflow.pipelines.runners.schedule import Schedule
 from ecgflow.pipelines.runners.tasks import Assignment, Compiling, Done, Ended, Lane, Request
+from ecgflow.reading.archive.source import Source
+from ecgflow.results.output.plan import Plan
 
 # Threads share the GIL, which the computing holds for a fifth of the time, so more than this gain nothing.
 _MOST_THREADS = 4

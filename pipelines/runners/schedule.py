@@ -10,13 +10,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 
-from ecgflow.archive.source import Source
 from ecgflow.errors import EcgflowError
 from ecgflow.model.record import Failure, Record, Span
-from ecgflow.output.publish import ShardJob
 from ecgflow.pipelines.progress import Progress
 from ecgflow.pipelines.runners.costs import CHUNK_COST, source_cost, span_cost, span_seconds
 from ecgflow.pipelines.runners.tasks import Assignment, Compute, Lane, Open, Opened, Publish, Task, WholeShard
+from ecgflow.reading.archive.source import Source
+from ecgflow.results.output.publish import ShardJob
 from ecgflow.storage.overlap import SMALL_REQUESTS
 
 # Records are opened until this many chunks are waiting for each worker.

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from enum import Enum
 
-from ecgflow.archive.source import Source
 from ecgflow.model.record import Failure, Record, Span
-from ecgflow.output.publish import ShardJob
+from ecgflow.reading.archive.source import Source
+from ecgflow.results.output.publish import ShardJob
 
 
 class Lane(Enum):

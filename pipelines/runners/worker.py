@@ -13,12 +13,7 @@ from weakref import WeakValueDictionary
 
 import apache_beam as beam
 
-from ecgflow.archive.source import Source
 from ecgflow.model.record import Failure, Span
-from ecgflow.output.failures import spans_or_failure
-from ecgflow.output.publish import ShardJob, finish_shard
-from ecgflow.output.result import BlockResult, StoredBlock
-from ecgflow.output.work import BlockWriter, Workspace
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.runners import Runner
 from ecgflow.pipelines.runners.costs import span_seconds
@@ -33,6 +28,11 @@ from ecgflow.pipelines.runners.tasks import (
     Request,
     WholeShard,
 )
+from ecgflow.reading.archive.source import Source
+from ecgflow.results.output.failures import spans_or_failure
+from ecgflow.results.output.publish import ShardJob, finish_shard
+from ecgflow.results.output.result import BlockResult, StoredBlock
+from ecgflow.results.output.work import BlockWriter, Workspace
 from ecgflow.storage.overlap import InFlight, ahead
 from ecgflow.storage.urls import scheme_of
 from ecgflow.transforms import ComputeMetrics, ReadBlocks, RunStages

@@ -9,11 +9,11 @@ import pytest
 from benchmarks.accuracy.shifts import shift_errors
 from benchmarks.accuracy.simulated import HEARTS, RECORDERS, episodes_in, level_errors_uv
 from benchmarks.recordings import STEADY_EDB, read
+from ecgflow.beat.features.medians import window_medians
 from ecgflow.config.presets import PRESETS
 from ecgflow.evaluation.episodes import overlapping, score_episodes
 from ecgflow.evaluation.noise import Noise, reference
 from ecgflow.evaluation.st_error import StTruth
-from ecgflow.features.medians import window_medians
 from ecgflow.simulator.holter import simulate
 from ecgflow.simulator.patients import draw_patient
 from ecgflow.stages import block_of, run_stage

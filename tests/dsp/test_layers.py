@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.fit.learning import Learning, Node
-from ecgflow.classification.network import typer
-from ecgflow.detection.network import detector
+from ecgflow.beat.classification.network import typer
+from ecgflow.beat.detection.network import detector
 from ecgflow.dsp.layers import STRIDE, Layers
 
 

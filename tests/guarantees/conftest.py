@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from ecgflow.output import change
 from ecgflow.pipelines.cli import main
+from ecgflow.results.output import change
 from support.outs import write
 
 

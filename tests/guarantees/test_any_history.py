@@ -13,8 +13,8 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 import ecgflow
 from ecgflow.errors import StorageError, UsageError
-from ecgflow.output.extras import Extras
-from ecgflow.output.folder import digest
+from ecgflow.results.output.extras import Extras
+from ecgflow.results.output.folder import digest
 from support.jobs import run
 from support.outs import (
     column,

@@ -11,11 +11,11 @@ import pytest
 
 import ecgflow
 from ecgflow import transforms as t
-from ecgflow.archive.content import identify
-from ecgflow.archive.in_memory import open_recording
-from ecgflow.archive.open import open_path
 from ecgflow.errors import StorageError
 from ecgflow.pipelines.episodes import redetect_episodes
+from ecgflow.reading.archive.content import identify
+from ecgflow.reading.archive.in_memory import open_recording
+from ecgflow.reading.archive.open import open_path
 from support.collecting import new_pipeline
 from support.jobs import SHORT_BLOCKS, files_in, run, simulated_uv
 from support.outs import column, contents_of, files_naming, plain_results, truth, write

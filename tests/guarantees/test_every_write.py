@@ -14,8 +14,8 @@ import pytest
 import ecgflow
 from ecgflow.config.config import Config
 from ecgflow.errors import StorageError, UsageError
-from ecgflow.output.extras import ALL_EXTRAS
 from ecgflow.report.write import write_report
+from ecgflow.results.output.extras import ALL_EXTRAS
 from support.jobs import run
 from support.outs import (
     contents_of,

@@ -11,7 +11,7 @@ from fsspec.implementations.memory import MemoryFileSystem
 
 import ecgflow
 from ecgflow.errors import RecordError, StorageError
-from ecgflow.output.extras import Extras
+from ecgflow.results.output.extras import Extras
 from ecgflow.storage import retries
 from support.jobs import SHORT_BLOCKS, plain_table, run, simulated_uv
 from support.outs import column, write

@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from ecgflow import transforms as t
-from ecgflow.archive.outputs import FOLDERS
 from ecgflow.errors import UsageError
-from ecgflow.tables.schemas import SCHEMAS
+from ecgflow.reading.archive.outputs import FOLDERS
+from ecgflow.results.tables.schemas import SCHEMAS
 from ecgflow.transforms.score import WriteScores
 from support.collecting import new_pipeline
 from support.outs import column, contents_of, write

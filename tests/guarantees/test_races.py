@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import ecgflow
-from ecgflow.output import change
+from ecgflow.results.output import change
 from ecgflow.storage import retries
 from support.jobs import run
 from support.outs import opened_results, plain_results, truth, write

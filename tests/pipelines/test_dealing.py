@@ -5,9 +5,9 @@ from collections import Counter
 import apache_beam as beam
 import numpy as np
 
-from ecgflow.archive.segment import segment_record
 from ecgflow.pipelines.runners import choose_runner
 from ecgflow.pipelines.runners.chunks import DealSpans
+from ecgflow.reading.archive.segment import segment_record
 from ecgflow.stages import block_of
 
 SPANS = segment_record(block_of(np.zeros(30_000), 100).span.record, block_s=10)

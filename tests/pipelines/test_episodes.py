@@ -10,14 +10,14 @@ from ecgflow.config.config import Config
 from ecgflow.errors import UsageError
 from ecgflow.model.episode import Episode
 from ecgflow.model.settings import setting
-from ecgflow.output import redetect
-from ecgflow.output.reader import stored_config
-from ecgflow.output.rewrite import NewFiles
 from ecgflow.pipelines.cli import main
 from ecgflow.pipelines.episodes import redetect_episodes
 from ecgflow.pipelines.runners import Runner
-from ecgflow.trends.detector import EpisodeDetector, StFindings
-from ecgflow.trends.rules import EpisodeRules
+from ecgflow.record.trends.detector import EpisodeDetector, StFindings
+from ecgflow.record.trends.rules import EpisodeRules
+from ecgflow.results.output import redetect
+from ecgflow.results.output.reader import stored_config
+from ecgflow.results.output.rewrite import NewFiles
 from support.jobs import assert_same_tables, files_in, plain_table, run, write_record
 from support.kills import assert_sound, snapshots_of
 

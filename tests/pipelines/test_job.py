@@ -12,9 +12,9 @@ import wfdb
 
 from ecgflow.config.config import Config
 from ecgflow.errors import StorageError, UsageError
-from ecgflow.output.extras import ALL_EXTRAS, Extras
 from ecgflow.pipelines.runners import Runner, choose_runner
-from ecgflow.tables.schemas import SCHEMAS
+from ecgflow.results.output.extras import ALL_EXTRAS, Extras
+from ecgflow.results.tables.schemas import SCHEMAS
 from ecgflow.version import __version__
 from support.jobs import (
     assert_same_tables,

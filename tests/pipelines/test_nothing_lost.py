@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 
 from ecgflow.errors import StorageError
-from ecgflow.output import failures, work
-from ecgflow.output.extras import ALL_EXTRAS, Extras
-from ecgflow.output.reader import open_tables
 from ecgflow.pipelines.cli import main
 from ecgflow.pipelines.job import Job
+from ecgflow.results.output import failures, work
+from ecgflow.results.output.extras import ALL_EXTRAS, Extras
+from ecgflow.results.output.reader import open_tables
 from ecgflow.storage.files import Storage
 from support.jobs import SHORT_BLOCKS, assert_same_tables, files_in, run, write_archive, write_record
 

@@ -13,9 +13,9 @@ import pytest
 
 from ecgflow.errors import StorageError
 from ecgflow.methods import SplineBaseline
-from ecgflow.output import index
 from ecgflow.pipelines import runners
 from ecgflow.pipelines.runners import LocalRunner, local, machine, processes, schedule, worker
+from ecgflow.results.output import index
 from support.jobs import SHORT_BLOCKS, assert_same_tables, made_up_source, run, write_archive, write_record
 
 N_PROCESSES = 3

@@ -14,10 +14,10 @@ from itertools import count
 import pytest
 
 from ecgflow.errors import StorageError
-from ecgflow.output import parquet
-from ecgflow.output.extras import ALL_EXTRAS
-from ecgflow.output.reader import open_tables
 from ecgflow.pipelines.runners import choose_runner, schedule
+from ecgflow.results.output import parquet
+from ecgflow.results.output.extras import ALL_EXTRAS
+from ecgflow.results.output.reader import open_tables
 from support import jobs
 from support.jobs import ECGFLOW, assert_same_tables, plain_table, write_archive, write_record
 from support.kills import assert_sound, snapshots_of

@@ -7,11 +7,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from ecgflow.archive.segment import segment_record
 from ecgflow.errors import EcgflowError
 from ecgflow.model.record import Failure, Lead, Record
 from ecgflow.pipelines.runners.schedule import Schedule
 from ecgflow.pipelines.runners.tasks import Compute, Lane, Open, Opened, Publish, WholeShard
+from ecgflow.reading.archive.segment import segment_record
 from support.jobs import made_up_source
 
 DAY_S = 86_400

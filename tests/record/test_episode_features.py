@@ -8,9 +8,9 @@ from ecgflow.model.episode import Episode
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.episode_features import episode_rows
 from ecgflow.record.events import group_events
-from ecgflow.tables.averaged_beats import WAVEFORM_MS
-from ecgflow.tables.columns import rows_table
-from ecgflow.tables.schemas import AVERAGED_BEATS, EPISODES, RHYTHMS, TREND
+from ecgflow.results.tables.averaged_beats import WAVEFORM_MS
+from ecgflow.results.tables.columns import rows_table
+from ecgflow.results.tables.schemas import AVERAGED_BEATS, EPISODES, RHYTHMS, TREND
 
 TIME_S = np.arange(5.0, 3600, 10)
 KEYS = {"record_id": "r", "lead": 4, "lead_name": "V5"}

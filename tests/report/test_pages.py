@@ -9,14 +9,14 @@ import pyarrow as pa
 import pytest
 
 from ecgflow.config.config import Config
-from ecgflow.output.provenance import Provenance
-from ecgflow.output.reader import open_tables
 from ecgflow.report.index_page import index_page
 from ecgflow.report.page_rows import page_row_reader
 from ecgflow.report.record_page import record_page
 from ecgflow.report.write import write_report
-from ecgflow.tables.columns import rows_table, with_columns
-from ecgflow.tables.schemas import EMPTY, RECORDS, RHYTHMS
+from ecgflow.results.output.provenance import Provenance
+from ecgflow.results.output.reader import open_tables
+from ecgflow.results.tables.columns import rows_table, with_columns
+from ecgflow.results.tables.schemas import EMPTY, RECORDS, RHYTHMS
 from support.released import unpack
 
 

@@ -5,12 +5,12 @@ import pyarrow as pa
 import pytest
 
 from ecgflow.config.config import Config
-from ecgflow.output.provenance import Provenance
 from ecgflow.report.hours import hourly_table
 from ecgflow.report.leads import split_leads
 from ecgflow.report.record_page import record_page
-from ecgflow.tables.columns import build_table, rows_table
-from ecgflow.tables.schemas import AVERAGED_BEATS, EMPTY, EPISODES, RECORDS, TREND
+from ecgflow.results.output.provenance import Provenance
+from ecgflow.results.tables.columns import build_table, rows_table
+from ecgflow.results.tables.schemas import AVERAGED_BEATS, EMPTY, EPISODES, RECORDS, TREND
 
 
 def lead_rows(schema, n_leads, time_s, **columns):

@@ -17,9 +17,9 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 
+from ecgflow.results.tables.schemas import SCHEMAS
 from ecgflow.simulator.holter import simulate
 from ecgflow.simulator.scenario import Scenario, StEvent
-from ecgflow.tables.schemas import SCHEMAS
 from support.collecting import in_order
 from support.jobs import assert_same_tables, plain_table, simulated_uv, write_record
 from support.proxy import serve_proxy

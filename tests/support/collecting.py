@@ -9,7 +9,7 @@ import pyarrow as pa
 from apache_beam.runners.portability.fn_api_runner import FnApiRunner
 
 from ecgflow.pipelines.runners.beam_options import KeptOptions
-from ecgflow.tables.schemas import SCHEMAS
+from ecgflow.results.tables.schemas import SCHEMAS
 
 _ELEMENTS = defaultdict(list)
 

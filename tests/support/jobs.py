@@ -8,14 +8,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import wfdb
 
-from ecgflow.archive.source import Source
 from ecgflow.config.config import Config
 from ecgflow.pipelines.job import Job, run_job
 from ecgflow.pipelines.runners import choose_runner
+from ecgflow.reading.archive.source import Source
+from ecgflow.results.tables.schemas import SCHEMAS
 from ecgflow.simulator.holter import simulate
 from ecgflow.simulator.scenario import Scenario, StEvent
 from ecgflow.storage.files import FileInfo
-from ecgflow.tables.schemas import SCHEMAS
 
 ECGFLOW = [sys.executable, "-m", "ecgflow"]
 SHORT_BLOCKS = Config(block_s=60)

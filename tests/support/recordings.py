@@ -10,8 +10,8 @@ import numpy as np
 import pyedflib
 import wfdb
 
-from ecgflow.archive.read import checksum_warnings, read_block
-from ecgflow.archive.segment import segment_record
+from ecgflow.reading.archive.read import checksum_warnings, read_block
+from ecgflow.reading.archive.segment import segment_record
 
 PATIENT = "Zaphod"
 """In every patient field that the writers here fill. No message may hold it."""

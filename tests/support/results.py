@@ -1,6 +1,6 @@
 """A digest of what today's methods make of fixed recordings, to tell when results have changed.
 
-After a change of methods, raise METHODS_VERSION in ecgflow/tables/schemas.py, and then:
+After a change of methods, raise METHODS_VERSION in ecgflow/results/tables/schemas.py, and then:
 
     make renew-results
 
@@ -22,7 +22,7 @@ import wfdb
 
 import ecgflow
 from ecgflow.config.presets import PRESETS
-from ecgflow.tables.schemas import METHODS_VERSION, SCHEMAS
+from ecgflow.results.tables.schemas import METHODS_VERSION, SCHEMAS
 from support.released import unpack
 
 KEPT = Path(__file__).parents[1] / "upgrade" / "results.json"

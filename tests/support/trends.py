@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ecgflow.trends.detector import StTrend
-from ecgflow.trends.rules import EpisodeRules
+from ecgflow.record.trends.detector import StTrend
+from ecgflow.record.trends.rules import EpisodeRules
 
 HOUR = 360  # windows
 

@@ -8,8 +8,8 @@ from apache_beam.transforms.window import FixedWindows, TimestampedValue
 
 from ecgflow import Config, Recording, S3Options, Storage
 from ecgflow import transforms as t
-from ecgflow.archive.match import match_records
 from ecgflow.pipelines.cli import main
+from ecgflow.reading.archive.match import match_records
 from ecgflow.transforms.archive import compact, segment
 from ecgflow.transforms.s3_options import with_s3_options
 from ecgflow.transforms.spread import chunks_of

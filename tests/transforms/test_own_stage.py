@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from ecgflow import Config, Recording
-from ecgflow.archive.in_memory import open_recording
-from ecgflow.archive.read import read_block
+from ecgflow.reading.archive.in_memory import open_recording
+from ecgflow.reading.archive.read import read_block
 from ecgflow.record.prepare import prepare_spans
 from ecgflow.transforms.own_stage import with_fitting_usual
 from support.jobs import simulated_uv

@@ -13,10 +13,10 @@ from apache_beam.typehints import schemas
 
 from ecgflow import Config, Recording
 from ecgflow import transforms as t
-from ecgflow.archive.match import match_records
 from ecgflow.errors import UsageError
+from ecgflow.reading.archive.match import match_records
+from ecgflow.results.tables.schemas import SCHEMAS
 from ecgflow.storage.files import Storage
-from ecgflow.tables.schemas import SCHEMAS
 from support.collecting import as_table, collect, in_order, new_pipeline
 from support.jobs import plain_table, run, simulated_uv, write_record
 

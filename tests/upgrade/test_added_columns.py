@@ -4,9 +4,9 @@ import pyarrow.parquet as pq
 
 import ecgflow
 from ecgflow.config.config import Config
-from ecgflow.output import shard_file
-from ecgflow.output.parquet import TableFile
-from ecgflow.tables.schemas import SCHEMAS
+from ecgflow.results.output import shard_file
+from ecgflow.results.output.parquet import TableFile
+from ecgflow.results.tables.schemas import SCHEMAS
 from support.jobs import run
 from support.outs import opened_results, plain_results, write
 
@@ -26,7 +26,7 @@ def test_it_opens_and_the_next_run_gives_every_file_the_columns(tmp_path, monkey
 
     with monkeypatch.context() as earlier:
         fewer = {name: SCHEMAS[name].remove(SCHEMAS[name].get_field_index(ADDED[name])) for name in ADDED}
-        earlier.setattr("ecgflow.output.parquet.SCHEMAS", SCHEMAS | fewer)
+        earlier.setattr("ecgflow.results.output.parquet.SCHEMAS", SCHEMAS | fewer)
         earlier.setattr(TableFile, "_write", write_fewer)
         earlier.setattr(shard_file, "_COLUMNS_MD5", None)
         run(archive, out, Config())

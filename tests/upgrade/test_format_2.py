@@ -12,11 +12,11 @@ import pytest
 import ecgflow
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError
-from ecgflow.output.extras import ALL_EXTRAS, Extras
 from ecgflow.pipelines.cli import main
 from ecgflow.pipelines.episodes import redetect_episodes
 from ecgflow.report.write import write_report
-from ecgflow.tables.schemas import METHODS_VERSION
+from ecgflow.results.output.extras import ALL_EXTRAS, Extras
+from ecgflow.results.tables.schemas import METHODS_VERSION
 from support.jobs import files_in, plain_table, run
 from support.outs import column, contents_of, files_naming, opened_results, plain_results, write
 from support.released import ARCHIVE

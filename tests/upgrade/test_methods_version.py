@@ -7,7 +7,7 @@ import pytest
 import wfdb
 
 import ecgflow
-from ecgflow.tables.schemas import METHODS_VERSION
+from ecgflow.results.tables.schemas import METHODS_VERSION
 from support.results import changes, kept_results, results_of, statistics
 
 

@@ -17,12 +17,12 @@ import ecgflow
 from ecgflow.config.config import Config
 from ecgflow.config.presets import PRESETS
 from ecgflow.errors import UsageError
-from ecgflow.output.provenance import Provenance
 from ecgflow.pipelines.cli import main
 from ecgflow.pipelines.episodes import redetect_episodes
 from ecgflow.pipelines.examples import custom_stage
 from ecgflow.report.write import write_report
-from ecgflow.tables.schemas import METHODS_VERSION, SCHEMAS
+from ecgflow.results.output.provenance import Provenance
+from ecgflow.results.tables.schemas import METHODS_VERSION, SCHEMAS
 from support.jobs import KEYS, assert_same_tables, files_in, plain_table, run
 from support.kills import snapshots_of
 from support.released import ARCHIVE

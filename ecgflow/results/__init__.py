@@ -1,0 +1,1 @@
+"""The tables, and the output folder that holds them."""

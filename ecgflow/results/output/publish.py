@@ -1,0 +1,181 @@
+"""Finishing a shard: from stored blocks to one file in each table."""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import pyarrow as pa
+
+from ecgflow.errors import visible
+from ecgflow.model.record import Failure, Record
+from ecgflow.reading.formats.contents import missing_samples
+from ecgflow.record.analysis import RecordAnalysis
+from ecgflow.results.output.assemble import assemble_record
+from ecgflow.results.output.change import CollisionError, retrying
+from ecgflow.results.output.failures import explain
+from ecgflow.results.output.folder import digest
+from ecgflow.results.output.forgotten import forgotten_sources
+from ecgflow.results.output.ownership import changed_by_hand
+from ecgflow.results.output.redo_errors import own_warnings
+from ecgflow.results.output.result import StoredBlock
+from ecgflow.results.output.rewrite import NewFiles, rewrite_records, rewriting
+from ecgflow.results.output.seen import SeenShard
+from ecgflow.results.output.shard import Basis, Shard
+from ecgflow.results.output.work import FILES_AHEAD, LostWorkError, WorkFile, Workspace, covering, in_order
+from ecgflow.storage.overlap import ahead
+from ecgflow.storage.urls import printable
+
+_log = logging.getLogger(__name__)
+
+BLOCKS_MISSING = "some of its blocks were dropped, or removed from _work, before its tables were written"
+
+
+@dataclass(frozen=True)
+class ShardJob:
+    """The records of a shard that a run has worked on. The shard's other records stay as they are.
+
+    Attributes:
+        name: The shard's.
+        records: Each under the id that OUT has for it.
+        analyses: By source, the result of the steps for a whole record, where a pipeline has run them itself.
+    """
+
+    name: str
+    records: tuple[Record | Failure, ...]
+    analyses: Mapping[str, RecordAnalysis] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class _Complete:
+    """A record whose blocks are all there: in `files`, or else in `blocks`."""
+
+    record: Record
+    files: Sequence[WorkFile] = ()
+    blocks: Sequence[StoredBlock] = ()
+
+
+class _BadRecordError(Exception):
+    def __init__(self, record: Record, error: str) -> None:
+        self.record, self.error = record, error
+
+
+def finish_shard(
+    workspace: Workspace, job: ShardJob, blocks: Mapping[str, Sequence[StoredBlock]] | None = None
+) -> None:
+    """Publish the job's records and clear their work. Safe to repeat, and to run twice at once.
+
+    A record that failed keeps the rows that it has from an earlier run, and gets a warning.
+    `blocks` holds, by source, all the blocks of records that were never stored in `_work`.
+    """
+    in_memory = blocks or {}
+    while True:
+        try:
+            files = retrying(workspace.folder, job.name, partial(_publish, workspace, job, in_memory))
+        except _BadRecordError as bad:
+            # Some of its rows are in the new files already, so those are begun again.
+            failure = Failure(bad.record.record_id, bad.record.source, bad.error)
+            job = replace(job, records=tuple(failure if each is bad.record else each for each in job.records))
+        else:
+            return workspace.clear({source: files[source] for source in files.keys() - in_memory.keys()})
+
+
+def _publish(
+    workspace: Workspace, job: ShardJob, in_memory: Mapping[str, Sequence[StoredBlock]]
+) -> dict[str, list[WorkFile]]:
+    """Returns the working files that were found, by source."""
+    # Blocks first: another run publishes before it clears, so they or its rows will be seen.
+    stored = [each for each in job.records if isinstance(each, Record) and each.source not in in_memory]
+    files: dict[str, list[WorkFile]] = {record.source: [] for record in job.records}
+    files |= zip([record.source for record in stored], ahead(workspace.files_of, stored), strict=True)
+    seen = SeenShard.to_change(workspace.folder, job.name)
+    # Tombstones last: `forget` changes the shard after it has written one, so it or a collision will be seen.
+    forgotten = forgotten_sources(workspace.folder)
+    complete, failures = [], []
+    for record in (each for each in job.records if digest(each.source) not in forgotten):
+        if isinstance(record, Failure):
+            failures.append(record)
+        elif objection := _objection(workspace, seen.shard, record):
+            failures.append(Failure(record.record_id, record.source, objection))
+        elif record.source in in_memory:
+            complete.append(_Complete(record, blocks=in_memory[record.source]))
+        elif chain := covering(files[record.source]):
+            complete.append(_Complete(record, chain))
+        elif error := workspace.first_error(files[record.source]):
+            failures.append(Failure(record.record_id, record.source, error))
+        elif not _has_results_of(seen.shard, record):
+            failures.append(Failure(record.record_id, record.source, BLOCKS_MISSING))
+    kept = seen.shard.with_failures(failures)
+    if complete or (failures and (seen.shard.is_restored or not seen.shard.is_settled)):
+        ids = {entry.record.record_id for entry in complete}
+        with rewriting(seen, workspace.provenance, ids) as new_files:
+            new_files.carry_over(ids)
+            results = _build(workspace, complete, job.analyses, new_files)
+            new_files.commit(replace(kept.without(ids), origin=""), results)
+        for warning in new_files.warnings:
+            _log.warning("%s", visible(warning))
+    elif not kept.rows.equals(seen.shard.rows):
+        rewrite_records(seen, workspace.provenance, kept)
+    return files
+
+
+def _has_results_of(shard: Shard, record: Record) -> bool:
+    basis = shard.bases.get(record.record_id)
+    return basis is not None and replace(basis, content=record.content, n_values=record.n_values) == Basis.of(
+        record
+    )
+
+
+def _objection(workspace: Workspace, shard: Shard, record: Record) -> str | None:
+    """Why the results of `record` must not replace what OUT has of it."""
+    paths = workspace.extras.paths(record.record_id, record.source)
+    if changed := changed_by_hand(workspace.folder, paths, (shard.saved or {}).get(record.record_id, {})):
+        return f"{printable(changed[0])} was not written by ecgflow, or has been changed since: move it away."
+    if record.record_id not in shard.bases:
+        return None
+    (old,), n_values = shard.row(record.record_id).to_pylist(), shard.bases[record.record_id].n_values
+    lack = missing_samples(record.warnings)
+    is_less = record.n_values < n_values if n_values else record.duration_s < old["duration_s"]
+    if lack and (is_less or not missing_samples(own_warnings(old["warnings"]))):
+        cause = lack
+    elif is_less and not record.states_length:
+        cause = "it holds fewer samples than before, and its header does not say how many it should"
+    else:
+        return None
+    return (
+        f"{record.source} seems to be an incomplete copy: {cause}. Copy it again. If it is meant so, "
+        "`ecgflow forget` the record, and allow it again."
+    )
+
+
+def _build(
+    workspace: Workspace,
+    entries: Sequence[_Complete],
+    analyses: Mapping[str, RecordAnalysis],
+    files: NewFiles,
+) -> Shard:
+    """Add the rows of `entries` to `files`. The result has their rows of `records`."""
+    records = [Shard().rows]
+
+    def emit(table: str, rows: pa.Table) -> None:
+        if table == "records":
+            records.append(rows)
+        else:
+            files.add(table, rows)
+
+    contents = ahead(workspace.load, [file for entry in entries for file in entry.files], FILES_AHEAD)
+    for entry in entries:
+        record = entry.record
+        save, analysis = partial(files.save, record.record_id), analyses.get(record.source)
+        try:
+            assemble_record(workspace, record, _blocks(entry, contents), emit, save, files.flush, analysis)
+        except LostWorkError as error:
+            raise CollisionError from error
+        except Exception as error:
+            raise _BadRecordError(record, explain(error, record.source, "joining its blocks")) from error
+    bases = {entry.record.record_id: Basis.of(entry.record) for entry in entries}
+    return Shard(rows=pa.concat_tables(records), bases=bases)
+
+
+def _blocks(entry: _Complete, contents: Iterator[list[StoredBlock]]) -> Iterable[StoredBlock]:
+    return entry.blocks or in_order(entry.files, contents)
