@@ -1,86 +1,102 @@
-"""The pipeline behind `ecgflow run`, for any preset: the public transforms, one after another."""
+"""The job behind `ecgflow run`, for any preset and any runner: open records, compute blocks, publish shards.
+
+A cluster gets the three steps in one graph, with a shuffle between them. A pool of workers runs each step on
+a piece of the work at a time.
+"""
 
 import logging
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from itertools import chain, groupby
 from operator import attrgetter
 from typing import Any, cast
 
 import apache_beam as beam
+from apache_beam.utils.shared import Shared
 
 from ecgflow.errors import visible
 from ecgflow.model.record import Failure, Span
 from ecgflow.pipelines.job import Job
+from ecgflow.pipelines.runners import Runner
+from ecgflow.pipelines.runners.schedule import Step
 from ecgflow.reading.archive.source import Source
+from ecgflow.results.output.members import Member, is_short, without_samples
+from ecgflow.results.output.plan import Placement
 from ecgflow.results.output.work import Workspace
+from ecgflow.storage.overlap import ahead
+from ecgflow.storage.urls import scheme_of
 from ecgflow.transforms import ComputeMetrics, ReadBlocks, RunStages
 from ecgflow.transforms.archive import compact, segment, source_of
-from ecgflow.transforms.elements import count, without_samples
-from ecgflow.transforms.output import FinishShards, Member, StoreBlocks, check_output, conclude, shard_job
+from ecgflow.transforms.elements import count
+from ecgflow.transforms.output import check_output, conclude
 from ecgflow.transforms.s3_options import with_s3_options
-from ecgflow.transforms.spread import Chunk, Spread, chunks_of
+from ecgflow.transforms.shards import KEYED, FinishShards, StoreBlocks, by_shard, one_a_record
+from ecgflow.transforms.spread import Spread, announced, chunks_of
 
 _log = logging.getLogger(__name__)
 
 
-def analyse_blocks(spans: beam.PCollection, job: Job) -> beam.PCollection:
-    """From spans to stored results, in one fused stage. The result is the spans, and any failures."""
-    return spans | ReadBlocks() | RunStages(job.config.stages) | ComputeMetrics() | StoreBlocks(job.workspace)
+def steps(job: Job) -> dict[Step, beam.PTransform]:
+    """The job's transforms. Each takes what `Step` says of it."""
+    return {
+        Step.OPEN: beam.FlatMap(_open, job).with_output_types(Any),
+        Step.COMPUTE: (
+            "SkipStored" >> beam.FlatMap(_not_stored, job.workspace)
+            | ReadBlocks()
+            | RunStages(job.config.stages)
+            | ComputeMetrics()
+            | StoreBlocks(job.workspace)
+        ),
+        Step.PUBLISH: FinishShards(job.workspace),
+    }
+
+
+def run_piece(job: Job, runner: Runner, step: Step, element: object) -> list[Any]:
+    """What a step makes of one element, on a runner that works in this process."""
+    shared = Shared()
+    tray: deque[Any] = shared.acquire(deque)
+    tray.append(element)
+    take = beam.Map(lambda _: shared.acquire(deque).pop()).with_output_types(Any)
+    put = beam.Map(lambda result: shared.acquire(deque).append(result))
+    runner.run(lambda pipeline: pipeline | beam.Impulse() | "Take" >> take | steps(job)[step] | "Put" >> put)
+    return [tray.popleft() for _ in range(len(tray))]
 
 
 def whole_job(pipeline: beam.Pipeline, job: Job, n_lanes: int = 1) -> beam.PCollection:
     """Add `job` to `pipeline` as one graph, whose size does not depend on the archive's.
 
-    One worker lists the archive and plans. Records are then spread to be opened, runs of blocks to be
-    computed and stored, and shards to be published. The result is OUT's URL, once everything is there.
-
-    The graph has `n_lanes` copies of the steps for a block, for a runner that gives each step one thread.
+    The result is OUT's URL, once everything is there. The graph has `n_lanes` copies of the steps for a
+    block, for a runner that gives each step one thread.
     """
     job = replace(job, storage=with_s3_options(job.storage, pipeline.options))
     workspace = check_output(job.workspace)
+    planned = pipeline | "Start" >> beam.Impulse() | "Plan" >> beam.FlatMap(_plan, job)
     opened = (
-        pipeline
-        | "Start" >> beam.Impulse()
-        | "Plan" >> beam.FlatMap(_plan, job)
-        | "SpreadRecords" >> Spread(lambda planned: source_of(planned[1]))
-        | "SegmentRecords" >> beam.Map(_open, job).with_output_types(Any)
+        planned
+        | "Sources" >> beam.MapTuple(lambda source, _: [source]).with_output_types(Any)
+        | "SpreadRecords" >> Spread(lambda sources: source_of(sources[0]))
+        | "Open" >> steps(job)[Step.OPEN]
     )
-    chunks = opened | "Chunks" >> beam.FlatMap(_chunks)
-    lanes = (
-        chunks | beam.Partition(cast(Any, lambda chunk, n: chunk.lane(n)), n_lanes)
-        if n_lanes > 1
-        else [chunks]
-    )
-    waits = [lane | f"Lane{number}" >> _StoreChunks(job) for number, lane in enumerate(lanes)]
-    members = opened | "KeyByShard" >> beam.Map(_member).with_output_types(tuple[str, Any])
+    chunks = opened | "Chunks" >> beam.FlatMapTuple(lambda _, spans: chunks_of(spans) if spans else ())
+    lanes = chunks | beam.Partition(cast(Any, lambda chunk, n: chunk.lane(n)), n_lanes)
+    members = [opened | "Members" >> beam.MapTuple(lambda member, _: member).with_output_types(Member)]
+    for number, lane in enumerate(lanes):
+        spread = lane | f"SpreadBlocks{number}" >> Spread(attrgetter("key"))
+        spans = spread | f"Spans{number}" >> beam.Map(lambda chunk: chunk.items).with_output_types(Any)
+        members.append(spans | f"Compute{number}" >> steps(job)[Step.COMPUTE])
+    places = planned | beam.MapTuple(lambda source, at: (source_of(source), at)).with_output_types(KEYED)
     return (
-        (members, *waits)
-        | beam.Flatten()
-        | "Shards" >> beam.GroupByKey()
-        | "Jobs" >> beam.MapTuple(shard_job)
-        | FinishShards(workspace)
+        by_shard(one_a_record(members | beam.Flatten()), places)
+        | steps(job)[Step.PUBLISH]
         | "Done" >> beam.combiners.Count.Globally()
         | "Url" >> beam.Map(lambda _, workspace: conclude([], workspace), workspace)
     )
 
 
-class _StoreChunks(beam.PTransform):
-    """Compute and store each `Chunk`. The result is empty: it holds back what waits for all blocks."""
-
-    def __init__(self, job: Job) -> None:
-        super().__init__()
-        self._job = job
-
-    def expand(self, chunks: beam.PCollection) -> beam.PCollection:
-        # `_work` is looked at after the shuffle, so that a task that is tried again finds what it has stored.
-        spread = chunks | "SpreadBlocks" >> Spread(attrgetter("key"))
-        spans = spread | "SkipStored" >> beam.FlatMap(_not_stored, self._job.workspace)
-        nothing = beam.FlatMap(lambda _: ()).with_output_types(tuple[str, Any])
-        return analyse_blocks(spans, self._job) | "Wait" >> nothing
-
-
-def _plan(_impulse: bytes, job: Job) -> Iterator[tuple[str, Source | Failure]]:
-    """Each record that is still to do, with the name of its shard."""
+def _plan(_impulse: bytes, job: Job) -> Iterator[tuple[Source | Failure, Placement]]:
+    """Each record that is still to do, with its place."""
     matches = job.search()
     for folder in matches.unreadable:
         _log.error("%s", visible(folder.error))
@@ -91,25 +107,25 @@ def _plan(_impulse: bytes, job: Job) -> Iterator[tuple[str, Source | Failure]]:
     count("records_matched", len(matches.sources))
     count("records_skipped", len(plan.done))
     for shard, items in plan.shards.items():
-        yield from ((shard, compact(item)) for item in items)
+        yield from ((compact(item), Placement(shard, item.record_id, None)) for item in items)
 
 
-def _open(planned: tuple[str, Source | Failure], job: Job) -> tuple[str, list[Span] | Failure]:
-    shard, item = planned
-    return shard, segment(item, job.config, job.storage)
+def _open(sources: Any, job: Job) -> Iterator[tuple[Member, list[Span]]]:
+    # Threads hide the latency of object storage. On a disk they would only compete for the interpreter.
+    is_remote = len(sources) > 1 and any(scheme_of(source_of(source)) for source in sources)
+    open_one = partial(segment, config=job.config, storage=job.storage)
+    for spans in ahead(open_one, sources) if is_remote else map(open_one, sources):
+        yield (
+            (Member(spans), [])
+            if isinstance(spans, Failure)
+            else (Member(without_samples(spans[0].record)), spans)
+        )
 
 
-def _chunks(opened: tuple[str, list[Span] | Failure]) -> Iterator[Chunk]:
-    if not isinstance(opened[1], Failure):
-        yield from chunks_of(opened[1])
-
-
-def _not_stored(chunk: Chunk, workspace: Workspace) -> list[Span]:
-    spans = workspace.not_stored([item for item in chunk.items if isinstance(item, Span)])
-    count("blocks_skipped", len(chunk.items) - len(spans))
-    return spans
-
-
-def _member(opened: tuple[str, list[Span] | Failure]) -> tuple[str, Member]:
-    shard, spans = opened
-    return shard, (spans if isinstance(spans, Failure) else without_samples(spans[0].record), None)
+def _not_stored(spans: Any, workspace: Workspace) -> Sequence[Span]:
+    """A piece that is tried again, or a run that resumes, finds in `_work` what has been done."""
+    records = [list(own) for _, own in groupby(spans, lambda span: span.record.source)]
+    long = [own for own in records if not is_short(own[0])]
+    to_do = [*filter(is_short, spans), *chain.from_iterable(ahead(workspace.not_stored, long))]
+    count("blocks_skipped", len(spans) - len(to_do))
+    return announced(to_do)

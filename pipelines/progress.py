@@ -1,11 +1,7 @@
-"""How far a job is. Beam shows its counters only after a run, so workers in this process report here."""
+"""How far a job is."""
 
-import threading
-import uuid
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
-from weakref import WeakValueDictionary
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -28,40 +24,3 @@ class Progress:
 
 
 Listener = Callable[[Progress], None]
-
-
-class Meter:
-    """Tells a listener of each step. A worker knows it only by its `token`, which can be pickled."""
-
-    def __init__(self, listener: Listener | None, n_records: int) -> None:
-        self.token = uuid.uuid4().hex
-        self._listener = listener
-        self._progress = Progress(n_records=n_records)
-        self._lock = threading.RLock()
-        _METERS[self.token] = self
-
-    def set(self, **changes: float) -> None:
-        with self._lock:
-            self._progress = replace(self._progress, **changes)  # type: ignore[arg-type]
-            if self._listener:
-                self._listener(self._progress)
-
-    def advance(self, seconds: float) -> None:
-        with self._lock:
-            self.set(done_s=self._progress.done_s + seconds)
-
-
-_METERS: WeakValueDictionary[str, Meter] = WeakValueDictionary()
-
-
-class Step(NamedTuple):
-    token: str
-    seconds: float
-
-
-def advance(token: str, seconds: float) -> Step | None:
-    """In another process there is no such meter: the step comes back, for a runner to bring to the driver."""
-    if meter := _METERS.get(token):
-        meter.advance(seconds)
-        return None
-    return Step(token, seconds)

@@ -19,8 +19,9 @@ from ecgflow.reading.archive.in_memory import Recording
 from ecgflow.reading.archive.source import Source
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.results.output.result import BlockResult
-from ecgflow.transforms.archive import MatchAllRecords, MatchRecords, ReadBlocks, SegmentRecords
+from ecgflow.transforms.archive import MatchAllRecords, MatchRecords, SegmentRecords
 from ecgflow.transforms.output import SkipFinished, WriteTables
+from ecgflow.transforms.read import ReadBlocks
 from ecgflow.transforms.records import FindEpisodes, FindEvents, FindRhythms, JoinBlocks, SummariseRecords
 from ecgflow.transforms.rows import FailureRow, row_type
 from ecgflow.transforms.stages import (

@@ -1,37 +1,27 @@
-"""From paths and arrays to blocks of samples."""
+"""From paths and arrays to the spans of their blocks."""
 
 import os
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
-from itertools import chain
 from operator import attrgetter
 from typing import Any
 
 import apache_beam as beam
-from apache_beam.utils.windowed_value import WindowedValue
 
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError, unmatched
-from ecgflow.model.block import Block
 from ecgflow.model.record import Failure, Span
 from ecgflow.reading.archive.in_memory import Recording, open_recording
 from ecgflow.reading.archive.match import search_archive
-from ecgflow.reading.archive.read import read_block, read_neighbours
-from ecgflow.reading.archive.segment import are_neighbours
 from ecgflow.reading.archive.source import Source
 from ecgflow.record.prepare import prepare_spans
-from ecgflow.results.output.failures import explain, spans_or_failure, try_block
+from ecgflow.results.output.failures import explain, spans_or_failure
 from ecgflow.storage.files import Storage
-from ecgflow.storage.overlap import InFlight
-from ecgflow.storage.urls import Location, normalise, printable, scheme_of
-from ecgflow.transforms.chain import Chain, chain_of
-from ecgflow.transforms.elements import BLOCKS, RECORDINGS, as_tuple, checked_config, count
+from ecgflow.storage.urls import Location, normalise, printable
+from ecgflow.transforms.chain import Chain
+from ecgflow.transforms.elements import RECORDINGS, as_tuple, checked_config, count
 from ecgflow.transforms.s3_options import with_s3_options
-from ecgflow.transforms.spread import SAMPLES_A_REQUEST, Chunk, Spread, chunks_of
-
-# A block takes less time to compute than to fetch, so several must be on their way.
-_READS_AHEAD = 4
+from ecgflow.transforms.spread import Chunk, Spread, announced, chunks_of
 
 
 # The hint leaves out the rare Failure, so that a user's function that is annotated with Source is accepted.
@@ -181,7 +171,7 @@ class SegmentRecords(beam.PTransform):
             (sources | "Segment" >> cut(), recordings | "SegmentRecordings" >> cut())
             | beam.Flatten()
             | "SpreadBlocks" >> Spread(attrgetter("key"))
-            | "Spans" >> beam.FlatMap(lambda chunk: chunk.items)
+            | "Spans" >> beam.FlatMap(lambda chunk: announced(chunk.items))
         )
         return Chain(self._config).note_on(spans)
 
@@ -211,79 +201,3 @@ def _cut_recording(recording: Recording, config: Config) -> list[Span] | Failure
         return prepare_spans(open_recording(recording, config.leads), config)
     except Exception as error:
         return Failure(recording.record_id, recording.source, explain(error, recording.source, "opening"))
-
-
-@beam.typehints.with_input_types(Span | Failure)
-class ReadBlocks(beam.PTransform):
-    """Fetch each `Span`'s samples by byte range, and give its `Block`, with the same window and time.
-
-    From object storage, neighbours share a request, and a few requests are under way while others compute.
-    """
-
-    def expand(self, spans: beam.PCollection) -> beam.PCollection:
-        blocks = spans | "Read" >> beam.ParDo(_ReadFn()).with_output_types(BLOCKS)
-        return chain_of(spans).then("ReadBlocks").note_on(blocks)
-
-
-class _ReadFn(beam.DoFn):
-    """A block that is read ahead leaves with a later element, so each span is kept with its own window."""
-
-    def start_bundle(self) -> None:
-        self._reads: InFlight[list[WindowedValue]] = InFlight(_READS_AHEAD)
-        self._neighbours: list[WindowedValue] = []
-
-    def process(
-        self,
-        span: Span | Failure,
-        timestamp: Any = beam.DoFn.TimestampParam,
-        window: Any = beam.DoFn.WindowParam,
-        pane: Any = beam.DoFn.PaneInfoParam,
-    ) -> Iterator[Any]:
-        if isinstance(span, Failure):
-            yield span
-        elif scheme_of(span.record.source):
-            if self._neighbours and not _fits(span, self._neighbours[0].value, self._neighbours[-1].value):
-                yield from self._request()
-            self._neighbours.append(WindowedValue(span, timestamp, (window,), pane))
-        else:
-            yield _counted(try_block(span, "reading", partial(read_block, span)))
-
-    def finish_bundle(self) -> Iterator[WindowedValue]:
-        if self._neighbours:
-            yield from self._request()
-        yield from _all_counted(self._reads.drain())
-        self._reads.close()
-
-    def _request(self) -> Iterator[WindowedValue]:
-        """Ask for the neighbours gathered so far, and give the blocks that must make room for them."""
-        spans, self._neighbours = self._neighbours, []
-        return _all_counted(self._reads.start(_read_together, spans))
-
-
-def _fits(span: Span, first: Span, last: Span) -> bool:
-    """Whether `span` can join the request for the neighbours `first` to `last`."""
-    n_samples = (span.read_stop - first.read_start) * len(span.record.leads)
-    is_same_version = span.record.fingerprint == last.record.fingerprint
-    return are_neighbours(last, span) and is_same_version and n_samples <= SAMPLES_A_REQUEST
-
-
-def _read_together(windowed: Sequence[WindowedValue]) -> list[WindowedValue]:
-    spans = [each.value for each in windowed]
-    read = try_block(spans[0], "reading", partial(read_neighbours, spans))
-    blocks = [replace(read, span=span) for span in spans] if isinstance(read, Failure) else read
-    return [each.with_value(block) for each, block in zip(windowed, blocks, strict=True)]
-
-
-def _all_counted(requests: Iterable[list[WindowedValue]]) -> Iterator[WindowedValue]:
-    for windowed in chain.from_iterable(requests):
-        _counted(windowed.value)
-        yield windowed
-
-
-def _counted(block: Block | Failure) -> Block | Failure:
-    if isinstance(block, Failure):
-        count("failures")
-    else:
-        count("blocks")
-        count("samples", block.raw_uv[:, block.core].size)
-    return block

@@ -2,7 +2,6 @@
 
 import pickle
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import apache_beam as beam
@@ -11,9 +10,8 @@ from apache_beam.typehints.typehints import UnionConstraint
 
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError
-from ecgflow.model.arrays import Signal
 from ecgflow.model.block import Block
-from ecgflow.model.record import Failure, Record
+from ecgflow.model.record import Failure
 from ecgflow.reading.archive.in_memory import Recording
 from ecgflow.results.output.result import BlockResult
 
@@ -65,13 +63,3 @@ def checked_config(config: object, transform: str) -> Config:
     if not isinstance(config, Config | None):
         raise UsageError(f'{transform} needs a Config, such as load_config("holter"), not {config!r}')
     return config or Config()
-
-
-class _NoSamples:
-    def read(self, start: int, stop: int) -> Signal:
-        raise UsageError("a record's samples cannot be read once its blocks are joined")
-
-
-def without_samples(record: Record) -> Record:
-    """`record` without the way to its samples, which for a `Recording` is the samples themselves."""
-    return replace(record, samples=_NoSamples())

@@ -16,10 +16,11 @@ from ecgflow.record.stage import find_episodes, find_events, find_rhythms, join_
 from ecgflow.record.trends.detector import EpisodeDetector
 from ecgflow.record.trends.rules import EpisodeRules
 from ecgflow.results.output.failures import explain
+from ecgflow.results.output.members import without_samples
 from ecgflow.results.output.result import BlockResult
 from ecgflow.results.tables.block_rows import BlockSummary
 from ecgflow.transforms.chain import chain_of
-from ecgflow.transforms.elements import count, without_samples
+from ecgflow.transforms.elements import count
 
 BLOCKS_DROPPED = "some of its blocks were dropped before they were joined"
 
@@ -181,9 +182,7 @@ class SummariseRecords(_RecordStep):
         super().__init__(summarise_record)
 
 
-def analyse_whole_records(
-    results: beam.PCollection, rules: EpisodeDetector, unique_ids: bool
-) -> beam.PCollection:
-    """All the steps for a whole record, as `ToTables` and `WriteTables` apply them."""
-    joined = results | JoinBlocks(unique_ids=unique_ids)
+def analyse_whole_records(results: beam.PCollection, rules: EpisodeDetector) -> beam.PCollection:
+    """All the steps for a whole record, as `ToTables` applies them."""
+    joined = results | JoinBlocks()
     return joined | FindRhythms() | FindEpisodes(rules) | FindEvents() | SummariseRecords()

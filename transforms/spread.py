@@ -2,13 +2,14 @@
 
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import apache_beam as beam
 from apache_beam.transforms.util import ReshufflePerKey
 
 from ecgflow.model.record import Failure, Span
+from ecgflow.storage.urls import scheme_of
 
 SAMPLES_A_REQUEST = 3_000_000
 """A request costs as much CPU time as a tenth of a block, so neighbours share one, up to this size."""
@@ -68,3 +69,10 @@ def chunks_of(spans: Sequence[Span] | Failure, holds_samples: bool = False) -> I
         n_blocks = 1
     for number, start in enumerate(range(0, len(spans), n_blocks)):
         yield Chunk(first.record.source, number, spans[start : start + n_blocks])
+
+
+def announced(items: Sequence[Any]) -> Sequence[Any]:
+    """Spans that one worker will read in this order. On object storage, the first tells of the others."""
+    if len(items) > 1 and any(scheme_of(span.record.source) for span in items):
+        return [replace(items[0], following=tuple(items[1:])), *items[1:]]
+    return items

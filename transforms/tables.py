@@ -16,9 +16,10 @@ from ecgflow.results.tables.record_rows import failed_row
 from ecgflow.results.tables.schemas import SCHEMAS
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location
-from ecgflow.transforms.archive import MatchAllRecords, ReadBlocks, SegmentRecords, if_recording
+from ecgflow.transforms.archive import MatchAllRecords, SegmentRecords, if_recording
 from ecgflow.transforms.chain import chain_of
 from ecgflow.transforms.elements import RECORDINGS, checked_config
+from ecgflow.transforms.read import ReadBlocks
 from ecgflow.transforms.records import analyse_whole_records
 from ecgflow.transforms.rows import FailureRow, row_type, to_rows
 from ecgflow.transforms.stages import ComputeMetrics, RunStages
@@ -141,7 +142,7 @@ class ToTables(beam.PTransform):
             results, analyses = None, elements | "Whole" >> beam.Map(lambda analysis: analysis)
         else:
             rules = (self._config or chain.config or Config()).episodes
-            results, analyses = elements, analyse_whole_records(elements, rules, unique_ids=True)
+            results, analyses = elements, analyse_whole_records(elements, rules)
         return TableCollections(results, analyses, _label_around(analyses, self), self._batched)
 
 

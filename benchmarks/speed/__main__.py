@@ -7,19 +7,17 @@ A day is 24 h of 3 leads at 250 Hz. The rows together need 6 GB of scratch space
 
 import compileall
 import io
-import multiprocessing
 import shutil
 import subprocess
 import tarfile
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import cached_property
 from operator import truediv
 from pathlib import Path
 from statistics import median
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 from benchmarks.markdown import print_table
 from benchmarks.options import parser_for
@@ -27,7 +25,7 @@ from benchmarks.speed import peers
 from benchmarks.speed.archives import DAY_S, FS_HZ, N_LEADS, Size, archive
 from benchmarks.speed.process import Cost, measure
 from benchmarks.speed.steps import step_seconds
-from ecgflow.pipelines.process import tune_memory
+from ecgflow.pipelines.runners.processes import Processes
 from tests.support.proxy import serve_proxy
 from tests.support.s3 import serve_s3
 
@@ -118,11 +116,11 @@ class Bench:
         return {"PYTHONPATH": str(folder), "NUMBA_CACHE_DIR": str(self.temporary / "baseline-kernels")}
 
     def apart(self, function: Callable[..., T], *arguments: Any) -> T:
-        """Call `function` in a fresh process, whose memory is tuned as the command's is."""
+        """Call `function` in a fresh worker process."""
         if self.is_quick:
             return function(*arguments)
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), tune_memory) as pool:
-            return pool.submit(function, *arguments).result()
+        with closing(Processes(1)) as worker:
+            return cast(T, worker.call(function, *arguments))
 
     def beside_baseline(
         self, name: str, size: Size, cost_of: Callable[[Size, bool], Cost], rounds: range

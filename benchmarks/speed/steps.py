@@ -11,7 +11,8 @@ from ecgflow.notebook import analyse
 from ecgflow.reading.archive.open import open_path
 from ecgflow.reading.archive.read import read_block
 from ecgflow.record.prepare import prepare_spans
-from ecgflow.results.output.publish import ShardJob, finish_shard
+from ecgflow.results.output.members import Member
+from ecgflow.results.output.publish import finish_shard
 from ecgflow.results.output.result import compute_metrics
 from ecgflow.results.output.work import BlockWriter, Workspace
 from ecgflow.stages import run_stage
@@ -46,6 +47,6 @@ def step_seconds(path: Path, out: Path) -> dict[str, float]:
     writer.finish()
     stored = time.process_time()
     seconds["storing of blocks"] = stored - began - sum(seconds.values())
-    finish_shard(workspace, ShardJob("shard", (spans[0].record,)))
+    finish_shard(workspace, "shard", [Member(spans[0].record)])
     seconds["rhythms, episodes and Parquet"] = time.process_time() - stored
     return dict(seconds)

@@ -106,6 +106,7 @@ class Span:
         read_stop: The sample after the last one that is read.
         usual: The patient's usual beats, if they have been learnt.
         gap_after: The length of a stretch without samples that follows the core, and belongs to no block.
+        following: Spans that the same worker is about to read, so that their samples can be fetched ahead.
     """
 
     record: Record
@@ -117,6 +118,7 @@ class Span:
     read_stop: int
     usual: UsualBeats | None = field(default=None, compare=False)
     gap_after: int = 0
+    following: tuple["Span", ...] = field(default=(), compare=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,9 @@ from types import ModuleType
 
 from ecgflow.config.names import unknown_name
 from ecgflow.errors import EcgflowError, UsageError
-from ecgflow.pipelines import process
 from ecgflow.pipelines.cli.parser import Parser
 from ecgflow.pipelines.cli.terminal import complain
+from ecgflow.pipelines.runners.machine import ONE_THREAD
 from ecgflow.version import __version__
 
 # Each is a module of this package with `add_arguments(parser)` and `run(args) -> int`.
@@ -64,15 +64,12 @@ def _dispatch(words: list[str], owns_process: bool) -> int:
         overview.parse_args(words[:1])
         overview.print_help(sys.stderr)
         return WRONG_USAGE
-    if owns_process and words[0] == "run":
-        process.use_one_thread()
-    command, args = parse(words)
     if owns_process:
-        process.tune_memory()
+        # Before NumPy is imported: each core gets a worker, so libraries need no threads of their own.
+        os.environ.update(ONE_THREAD | dict(os.environ))
         if isinstance(sys.stdout, io.TextIOWrapper):  # a record's name may not fit the output's code page
             sys.stdout.reconfigure(errors="backslashreplace")
-        if words[0] in ("run", "episodes") and args.runner == "local":
-            process.skip_optional_imports()
+    command, args = parse(words)
     return int(command.run(args))
 
 

@@ -3,7 +3,6 @@
 import argparse
 import time
 
-from ecgflow.pipelines import process
 from ecgflow.pipelines.cli import options
 from ecgflow.pipelines.cli.run import HOW_TO_RESUME, SOME_FAILED
 
@@ -28,7 +27,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     began = time.monotonic()
-    process.preload("apache_beam", "numba.np.arraymath")
     from ecgflow.pipelines.cli.summary import print_summary
     from ecgflow.pipelines.episodes import redetect_episodes
     from ecgflow.storage.urls import normalise

@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "against WFDB labels. `noise`: the noise stress test. Each has its own --help.",
     )
     parser.add_argument("words", nargs=argparse.REMAINDER, metavar="...", help="its arguments")
+    parser.set_defaults(passes_words_on=True)
 
 
 def run(args: argparse.Namespace) -> int:

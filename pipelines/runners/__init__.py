@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import argparse
 import importlib
 import importlib.util
 import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING
 
 from ecgflow import errors
 from ecgflow.config.names import unknown_name
@@ -23,19 +22,17 @@ if TYPE_CHECKING:
 
     from ecgflow.pipelines.job import Job
     from ecgflow.pipelines.progress import Listener
+    from ecgflow.pipelines.runners.pool import Pool
     from ecgflow.results.output.plan import Plan
     from ecgflow.storage.files import Storage
 
 # A runner hands back a worker's exception as text, with the step's name at its end.
 _OWN_ERROR = re.compile(r"ecgflow\.errors\.(\w+): (.*?)(?: \[while running .*)?$", re.MULTILINE)
 _MOST_PRISM_BUNDLES = 8  # Prism runs no more at once
-# The Java job servers of Flink and Spark declare these, so Beam's Python side does not know them.
-_JOB_SERVER_OPTIONS = (
-    "execution_mode_for_batch",
-    "max_bundle_size",
-    "max_bundle_time_mills",
-    "storage_level",
-)
+# Threads share the interpreter, which the computing holds for part of the time, so more gain nothing.
+_MOST_THREADS = 4
+# A process takes some seconds to start. With a few workers, that pays from about six hours of recording on.
+_LEAST_COST_FOR_PROCESSES = 16_000_000
 
 
 @dataclass(frozen=True)
@@ -45,9 +42,6 @@ class Runner:
     name: str
     workers: int
     beam_args: tuple[str, ...] = ()
-
-    in_batches: ClassVar[bool] = False
-    """Whether a stage must end before the next starts, so that a job is run a part at a time."""
 
     @contextmanager
     def started(
@@ -59,23 +53,10 @@ class Runner:
     def run_plan(self, job: Job, plan: Plan, listener: Listener | None = None) -> None:
         """Do what `plan` says is to do of `job`, and tell `listener` how far it is, where the runner can."""
         from ecgflow.pipelines.holter import whole_job
-        from ecgflow.pipelines.runners.batches import run_batches
-        from ecgflow.reading.archive.source import Source
 
-        if not self.in_batches:
-            return self.run(lambda pipeline: whole_job(pipeline, job, self.n_lanes))
-        urls = [item.url for item in plan.to_do if isinstance(item, Source)]
-        with self.started(job.workspace.folder.work, urls, job.storage) as started:
-            run_batches(job, plan, started, listener)
-
-    def slots(self) -> int:
-        """How many tasks run at once, as of now."""
-        return self.workers
-
-    @property
-    def n_lanes(self) -> int:
-        """How many copies of the steps for a block the one graph has. Prism gives a step only one thread."""
-        return min(self.workers, _MOST_PRISM_BUNDLES) if self.name == "PrismRunner" else 1
+        # Prism gives a step only one thread, so it gets a copy of the steps for each worker.
+        n_lanes = min(self.workers, _MOST_PRISM_BUNDLES) if self.name == "PrismRunner" else 1
+        self.run(lambda pipeline: whole_job(pipeline, job, n_lanes))
 
     def pipeline(self) -> beam.Pipeline:
         """An empty pipeline that will run here."""
@@ -89,16 +70,12 @@ class Runner:
         pipeline = self.pipeline()
         build(pipeline)
         try:
-            self.execute(pipeline)
+            if (state := pipeline.run().wait_until_finish()) != "DONE":
+                raise RuntimeError(f"it ended in the state {state}")
         except Exception as error:
             if isinstance(error, EcgflowError) and "[while running " not in str(error):
                 raise
             raise self._explained(error) from error
-
-    def execute(self, pipeline: beam.Pipeline) -> None:
-        state = pipeline.run().wait_until_finish()
-        if state != "DONE":
-            raise RuntimeError(f"it ended in the state {state}")
 
     def _explained(self, error: Exception) -> EcgflowError:
         text = f"{type(error).__module__}.{type(error).__name__}: {error}".strip()
@@ -112,20 +89,29 @@ class Runner:
 class LocalRunner(Runner):
     """Beam's direct runner on its FnApiRunner engine, on this machine: no download and no port.
 
-    In a job, each worker runs a pipeline of its own. In a pipeline from `pipeline`, the workers are threads.
+    Each worker runs it on a piece of a job at a time. In a pipeline from `pipeline`, workers are threads.
     """
 
-    processes: bool | None = None
-    """Whether a job's workers are processes or threads. By default, processes unless the job is too small."""
-
-    in_batches = True
-
     def run_plan(self, job: Job, plan: Plan, listener: Listener | None = None) -> None:
-        from ecgflow.pipelines.runners.local import run_locally
+        from ecgflow.pipelines.runners.pool import run_pieces
 
         if any(word.startswith(("--direct_running_mode", "--direct_num_workers")) for word in self.beam_args):
             return super().run_plan(job, plan, listener)  # the user has asked for Beam's own workers
-        run_locally(job, plan, self, listener)
+        run_pieces(job, plan, self._pool(job, plan), replace(self, workers=1), listener)
+
+    @contextmanager
+    def _pool(self, job: Job, plan: Plan) -> Iterator[Pool]:
+        from ecgflow.pipelines.runners.pool import Pool
+        from ecgflow.pipelines.runners.processes import Processes, can_be_sent
+        from ecgflow.pipelines.runners.schedule import SMALLEST_PIECE, cost_of
+
+        cost = cost_of(plan.to_do)
+        n_processes = min(self.workers, cost // SMALLEST_PIECE + 1)
+        if n_processes > 1 and cost >= _LEAST_COST_FOR_PROCESSES and can_be_sent(job):
+            with closing(Processes(n_processes)) as processes:
+                yield Pool(lambda: n_processes, processes.call)
+        else:
+            yield Pool(lambda: min(self.workers, _MOST_THREADS))
 
     def pipeline(self) -> beam.Pipeline:
         import apache_beam as beam
@@ -139,25 +125,20 @@ class LocalRunner(Runner):
         return beam.Pipeline(FnApiRunner(), options)
 
 
-class BundleRunner(Runner):
-    """Beam's older direct runner, which keeps every block of a batch in memory."""
-
-    in_batches = True
-
-
 @dataclass(frozen=True)
 class DaskRunner(Runner):
-    """A Dask cluster. Without a scheduler's address, it is `workers` processes on this machine."""
+    """A Dask cluster. Without a scheduler's address, it is `workers` processes on this machine.
+
+    A job's pieces are Dask's tasks. Any other pipeline runs on Beam's Dask runner.
+    """
 
     client: Client | None = field(default=None, compare=False)
     """The connection, which only the runner from `started` has."""
 
-    in_batches = True
-
     @contextmanager
     def started(
         self, output: str, inputs: Sequence[str] = (), storage: Storage | None = None
-    ) -> Iterator[Runner]:
+    ) -> Iterator[DaskRunner]:
         from apache_beam.runners.dask.dask_runner import DaskOptions
 
         from ecgflow.pipelines.runners.dask_cluster import check_storage, connect
@@ -168,15 +149,21 @@ class DaskRunner(Runner):
             yield replace(self, client=client)
 
     def run_plan(self, job: Job, plan: Plan, listener: Listener | None = None) -> None:
-        from ecgflow.pipelines.runners.dask_graph import check_can_read
+        from ecgflow.pipelines.runners.pool import run_pieces
 
-        check_can_read(job.inputs)
-        super().run_plan(job, plan, listener)
+        run_pieces(job, plan, self._pool(job, plan), LocalRunner(self.name, 1, self.beam_args), listener)
 
-    def slots(self) -> int:
-        from ecgflow.pipelines.runners.dask_graph import count_threads
+    @contextmanager
+    def _pool(self, job: Job, plan: Plan) -> Iterator[Pool]:
+        from ecgflow.pipelines.runners.dask_cluster import DaskWorkers
+        from ecgflow.pipelines.runners.pool import Pool
+        from ecgflow.reading.archive.source import Source
 
-        return count_threads(self.client) if self.client else self.workers
+        urls = [item.url for item in plan.to_do if isinstance(item, Source)]
+        with self.started(job.workspace.folder.work, urls, job.storage) as started:
+            assert started.client
+            workers = DaskWorkers(started.client)
+            yield Pool(workers.count_threads, workers.call)
 
     def pipeline(self) -> beam.Pipeline:
         import apache_beam as beam
@@ -193,7 +180,6 @@ _RUNNERS: dict[str, type[Runner]] = {
     "local": LocalRunner,
     "DirectRunner": LocalRunner,
     "FnApiRunner": LocalRunner,
-    "BundleBasedDirectRunner": BundleRunner,
     "dask": DaskRunner,
     "DaskRunner": DaskRunner,
     "apache_beam.runners.dask.dask_runner.DaskRunner": DaskRunner,
@@ -223,7 +209,9 @@ def choose_runner(name: str = "local", workers: int | None = None, beam_args: Se
     if kind is not DaskRunner and any(word.startswith("--dask_") for word in beam_args):
         raise UsageError(f"the --dask_ options need --runner dask, not {known}")
     if beam_args:
-        _check(beam_args)
+        from ecgflow.pipelines.runners.beam_options import check_options
+
+        check_options(beam_args, has_job_server=kind is Runner)
     return kind(known, workers or default_workers(), tuple(beam_args))
 
 
@@ -247,34 +235,6 @@ def _find(name: str) -> tuple[str, type[Runner]]:
         if hasattr(importlib.import_module(module), attribute):
             return name, Runner
     raise unknown_name("runner", name, _RUNNERS)
-
-
-def beam_parser() -> argparse.ArgumentParser:
-    """A parser of all of Beam's options."""
-    from apache_beam.options import pipeline_options
-
-    parser = pipeline_options._BeamArgumentParser(
-        add_help=False, conflict_handler="resolve", exit_on_error=False
-    )
-    if _has_extra("dask"):
-        importlib.import_module("apache_beam.runners.dask.dask_runner")  # declares the --dask_ options
-    else:  # so that the user hears of the missing extra, not of an unknown option
-        for flag in ("client_address", "scheduler_file", "connection_timeout"):
-            parser.add_argument(f"--dask_{flag}")
-    for option in _JOB_SERVER_OPTIONS:
-        parser.add_argument(f"--{option}")
-    for kind in pipeline_options.PipelineOptions.__subclasses__():
-        kind._add_argparse_args(parser)
-    return parser
-
-
-def _check(beam_args: Sequence[str]) -> None:
-    try:
-        _, unknown = beam_parser().parse_known_args(beam_args)
-    except argparse.ArgumentError as error:
-        raise UsageError(str(error)) from error
-    if unknown:
-        raise UsageError(f"Beam has no option {unknown[0]!r}")
 
 
 def _has_extra(extra: str) -> bool:

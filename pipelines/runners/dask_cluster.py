@@ -1,25 +1,63 @@
 """Connecting to a Dask cluster, and making sure that it can do the job."""
 
 import logging
+import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 import dask
 from apache_beam.runners.dask.dask_runner import DaskOptions
-from dask.distributed import Client, LocalCluster
+from dask.distributed import Client, Future, KilledWorker, LocalCluster
+from distributed.client import FutureCancelledError
 
 from ecgflow.errors import EcgflowError, StorageError, UsageError
 from ecgflow.storage.files import Storage
+from ecgflow.storage.retries import OUTAGE_S
 from ecgflow.storage.urls import join, scheme_of
 
 _PATIENCE_S = 20
 _LOOPBACK = "127.0.0.1"
 # Tasks are pickles of these packages' classes, which the scheduler opens too.
 _MUST_MATCH = ("ecgflow", "apache-beam")
+
+
+class DaskWorkers:
+    """The workers of a cluster, which may join and leave."""
+
+    def __init__(self, client: Client) -> None:
+        self._client, self._seen_at = client, time.monotonic()
+
+    def count_threads(self) -> int:
+        """How many tasks they run at once. With none, one task waits for a worker, but not for ever."""
+        if n_threads := sum(self._client.nthreads().values()):
+            self._seen_at = time.monotonic()
+        elif time.monotonic() - self._seen_at > OUTAGE_S:
+            raise EcgflowError(f"the Dask cluster has had no worker for {OUTAGE_S:.0f} s")
+        return max(n_threads, 1)
+
+    def call(self, function: Callable[..., Any], *arguments: object) -> Any:
+        """What `function` returns on a worker."""
+        return self.result(
+            self._client.submit(partial(function, *arguments), key=f"piece-{uuid.uuid4().hex}")
+        )
+
+    def result(self, future: Future) -> Any:
+        """Wait for a task."""
+        try:
+            return future.result()
+        except KilledWorker as error:
+            raise EcgflowError(
+                f"{error.allowed_failures + 1} Dask workers died on the same task, "
+                f"the last at {error.last_worker.address}: see its log, and give it more memory if it ran out"
+            ) from error
+        except FutureCancelledError as error:
+            raise EcgflowError(f"the Dask scheduler has dropped the job ({error.reason})") from error
 
 
 @contextmanager

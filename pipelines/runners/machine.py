@@ -1,10 +1,11 @@
 """How many workers this machine, or the container on it, has room for."""
 
-import math
 import os
-from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
+
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+"""The environment of a process that is one of a worker for each core."""
 
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 # The peaks in docs/performance.md, with room for records of many leads.
@@ -13,38 +14,21 @@ _PARENT_BYTES, _WORKER_BYTES = 300 << 20, 500 << 20
 
 def default_workers() -> int:
     """One for each core that this process may use, or fewer if their memory would exceed its limit."""
-    cores = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    memory = []
+    from loky import cpu_count
+
+    limits = _container_limits()
     with suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
-        memory.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for group in _control_groups("cpu"):
-        quota = _numbers(group / "cpu.max") or _numbers(
-            group / "cpu.cfs_quota_us", group / "cpu.cfs_period_us"
-        )
-        if quota:
-            cores.append(math.ceil(quota[0] / quota[1]))
-    for group in _control_groups("memory"):
-        memory += _numbers(group / "memory.max") or _numbers(group / "memory.limit_in_bytes")
-    return max(min(cores + [(limit - _PARENT_BYTES) // _WORKER_BYTES for limit in memory]), 1)
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    return max(min([cpu_count(), *((limit - _PARENT_BYTES) // _WORKER_BYTES for limit in limits)]), 1)
 
 
-def _control_groups(controller: str) -> Iterator[Path]:
-    """The folders, in cgroup v2 or v1, of this process's group and of those above it, whose limits bind too.
-
-    Inside a container the first of them do not exist, and the last is the container's own.
-    """
+def _container_limits() -> list[int]:
+    """The bytes that this process's control group, and those above it, may use: in cgroup v2 or v1."""
+    files: list[Path] = []
     with suppress(OSError):
-        for line in _OWN_CGROUPS.read_text().splitlines():
-            _, controllers, path = line.split(":", 2)
-            if not controllers or controller in controllers.split(","):
+        for _, controllers, path in (line.split(":", 2) for line in _OWN_CGROUPS.read_text().splitlines()):
+            if name := {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controllers):
                 own = PurePosixPath(path.lstrip("/"))
-                yield from (_CGROUPS / (controllers and controller) / each for each in (own, *own.parents))
-
-
-def _numbers(*files: Path) -> list[int]:
-    """What the files hold. Nothing if one is absent, or says that there is no limit, with `max` or -1."""
-    with suppress(OSError):
-        words = [word for file in files for word in file.read_text().split()]
-        if all(map(str.isdecimal, words)):
-            return list(map(int, words))
-    return []
+                files += (_CGROUPS / controllers / group / name for group in (own, *own.parents))
+    words = [file.read_text().strip() for file in files if os.access(file, os.R_OK)]
+    return [int(word) for word in words if word.isdecimal()]

@@ -1,217 +1,104 @@
-"""A worker of the local runner in a process of its own: both ends of the pipes that connect it to its parent.
+"""Worker processes on this machine, from loky. They open no port, and a user's script needs no main guard."""
 
-The process is a fresh interpreter that imports only ecgflow, so a user's script needs no main guard; or it is
-a copy of the command. It takes tasks on its standard input and opens no port. It exits when that closes, as
-it does if the parent dies.
-"""
-
+import gc
+import importlib
 import logging
 import os
-import pickle
 import signal
-import subprocess
-import sys
 import threading
-import traceback
+import time
 from collections.abc import Callable
-from contextlib import suppress
 from logging.handlers import QueueHandler
-from typing import IO, TYPE_CHECKING, Any, NoReturn
+from queue import SimpleQueue
+from typing import Any
 
-from ecgflow.config.config import Config
-from ecgflow.errors import EcgflowError
-from ecgflow.pipelines.process import ONE_THREAD, preload
-from ecgflow.pipelines.runners.forks import Fork, can_fork
-from ecgflow.pipelines.runners.rehearsal import load_kernels, rehearse, sharing_the_compiling
-from ecgflow.pipelines.runners.tasks import Assignment, Compiling, Ended, Lane
+import cloudpickle
+import loky
 
-if TYPE_CHECKING:
-    from ecgflow.pipelines.runners.worker import Worker
+from ecgflow.pipelines.job import Job
+from ecgflow.pipelines.runners.machine import ONE_THREAD
 
-# Ctrl-C reaches every process of the terminal, and it is the parent that deals with it. The standard output
-# is the pipe to the parent, so nothing may print there.
-_START = """
-import logging, signal, sys
-signal.signal(signal.SIGINT, signal.SIG_IGN)
-sys.path[:] = sys.argv[1:]
-sys.stdout = sys.stderr
-logging.getLogger().addHandler(logging.NullHandler())
-from ecgflow.pipelines.process import skip_optional_imports, tune_memory
-tune_memory()
-skip_optional_imports()
-from {module} import {main}
-{main}()
-"""
-# Numba imports this when it loads its first kernel, and with it SciPy's BLAS, which no kernel uses.
-_NUMBA_ARRAYS = "numba.np.arraymath"
+# With these, glibc lets each block reuse the pages of the one before. Fresh ones cost a tenth of the run.
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
+_ENVIRONMENT = ONE_THREAD | _KEEP_FREED_MEMORY | {"ARROW_DEFAULT_MEMORY_POOL": "system"}
+_LOOK_FOR_PARENT_S = 0.2
 
 _log = logging.getLogger(__name__)
+_logged: SimpleQueue[logging.LogRecord] = SimpleQueue()
+"""In a worker, what it has logged and not yet sent to its parent."""
 
 
-def start_process(main: Callable[[], NoReturn]) -> "subprocess.Popen[bytes]":
-    """A fresh interpreter that runs `serve` or `help_to_compile`."""
-    start = _START.format(module=__name__, main=main.__name__)
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", start, *map(str, sys.path)],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=ONE_THREAD | dict(os.environ),
-    )
+class WorkerDiedError(Exception):
+    """A process has ended in the middle of a call."""
 
 
-def fork_workers(n: int, config: Config) -> list[Fork]:
-    """Up to `n` copies of this process that run `serve`; none where that is not safe."""
-    forks: list[Fork] = []
-    if n and can_fork():
-        import_worker()
-        load_kernels(config)
-        with suppress(OSError):
-            while len(forks) < n and can_fork():
-                forks.append(Fork(serve, forks))
-    return forks
-
-
-class WorkerProcess:
-    """The parent's end. It is used like a `Worker`, and its last message is `Ended`.
-
-    Args:
-        arguments: The job and the runner, pickled.
-        send: Takes each of the worker's messages, on a thread of this object.
-        process: One that has just been started.
-    """
-
-    def __init__(
-        self, arguments: bytes, send: Callable[[object], None], process: "subprocess.Popen[bytes] | Fork"
-    ) -> None:
-        self._process = process
-        self._reader = threading.Thread(target=self._read, args=(arguments, send), daemon=True)
-        self._reader.start()
-
-    def reply(self, lane: Lane, assignment: Assignment | None) -> None:
-        """Answer a lane's `Request`."""
-        self._write((lane, assignment))
-
-    def stop(self) -> None:
-        """End the process at once. That is safe at any time: no file is ever seen half written."""
-        self._process.kill()
-
-    def wait(self) -> None:
-        """Return when the process is gone."""
-        self._process.wait()
-        with suppress(OSError):
-            self._input.close()
-
-    @property
-    def _input(self) -> IO[bytes]:
-        assert self._process.stdin
-        return self._process.stdin
-
-    def _write(self, message: object) -> None:
-        with suppress(OSError, ValueError):  # the process has ended, which the reader reports
-            _write(self._input, message)
-
-    def _read(self, arguments: bytes, send: Callable[[object], None]) -> None:
-        assert self._process.stdout
-        self._write((arguments, logging.getLogger().getEffectiveLevel()))
-        with self._process.stdout as output:
-            try:
-                while True:
-                    send(pickle.load(output))
-            except Exception as error:
-                _log.debug("process %d says no more: %r", self._process.pid, error)
-        self.stop()
-        send(Ended(_cause(self._process.wait())))
-
-
-def _cause(status: int) -> str:
-    if status >= 0:
-        return f"exited with status {status}"
-    name = signal.Signals(-status).name if -status in set(signal.Signals) else f"signal {-status}"
-    return f"was ended by {name}" + (", as when memory runs out" if name == "SIGKILL" else "")
-
-
-def _write(pipe: IO[bytes], message: object) -> None:
-    pipe.write(pickle.dumps(message, pickle.HIGHEST_PROTOCOL))
-    pipe.flush()
-
-
-class _Parent:
-    """The child's end of the pipes. They are moved off the standard streams, which other code may use."""
-
-    def __init__(self) -> None:
-        self._input, self._output = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-        self._writing = threading.Lock()
-        with open(os.devnull, "rb") as nothing:  # noqa: PTH123
-            os.dup2(nothing.fileno(), 0)
-        os.dup2(2, 1)
-
-    def receive(self) -> Any:
-        try:
-            return pickle.load(self._input)
-        except (EOFError, pickle.UnpicklingError):
-            os._exit(0)
-
-    def send(self, message: object) -> None:
-        if isinstance(message, BaseException):
-            message = _portable(message)
-        try:
-            with self._writing:
-                _write(self._output, message)
-        except BrokenPipeError:
-            os._exit(0)
-
-    put_nowait = send  # what logging's `QueueHandler` calls
-
-
-def _portable(error: BaseException) -> BaseException:
-    """`error` with its traceback as a note, or a stand-in if the parent could not unpickle it."""
+def can_be_sent(job: Job) -> bool:
+    """Whether another process could do it: not with files in this one's memory, or a method with a lock."""
     try:
-        copy: BaseException = pickle.loads(pickle.dumps(error))
-    except Exception:
-        copy = EcgflowError(f"the job broke on the local runner: {type(error).__name__}: {error}")
-    copy.add_note(f"In process {os.getpid()}:\n{''.join(traceback.format_exception(error))}")
-    return copy
+        cloudpickle.dumps(job)
+    except Exception as error:
+        _log.warning("the job runs on threads, since it cannot be sent to a process: %s", error)
+        return False
+    return not any("memory://" in str(url) for url in (job.output, *job.inputs))
 
 
-def import_worker() -> type["Worker"]:
-    """The class of a worker. It imports Beam, which takes a second that a parent of fresh processes saves."""
-    preload("apache_beam.runners.portability.fn_api_runner", _NUMBA_ARRAYS)
-    from ecgflow.pipelines.runners.worker import Worker
+class Processes:
+    """`n` workers. Each has an executor of its own, so one that dies takes no other's work with it."""
 
-    return Worker
+    def __init__(self, n: int) -> None:
+        self._executors: list[loky.ProcessPoolExecutor] = []
+        self._idle: SimpleQueue[loky.ProcessPoolExecutor] = SimpleQueue()
+        for _ in range(n):
+            self._idle.put(executor := self._new_executor())
+            executor.submit(int)  # starts its process now, beside the others
+
+    def call(self, function: Callable[..., Any], *arguments: object) -> Any:
+        """What `function` returns in a free worker. If that dies, another takes its place."""
+        executor = self._idle.get()
+        try:
+            result, records = executor.submit(_with_log, function, *arguments).result()
+        except loky.BrokenProcessPool as error:
+            _log.warning("a worker process has died, and its work is done again: %s", error)
+            executor = self._new_executor()
+            raise WorkerDiedError from error
+        finally:
+            self._idle.put(executor)
+        for record in records:
+            logging.getLogger(record.name).handle(record)
+        return result
+
+    def close(self) -> None:
+        """End them at once. That is safe at any time: no file is ever seen half written."""
+        while self._executors:
+            self._executors.pop().shutdown(kill_workers=True)
+
+    def _new_executor(self) -> loky.ProcessPoolExecutor:
+        settings = os.getpid(), logging.getLogger().getEffectiveLevel()
+        environment = {name: os.environ.get(name, value) for name, value in _ENVIRONMENT.items()}
+        self._executors.append(
+            loky.ProcessPoolExecutor(1, initializer=_start, initargs=settings, env=environment)
+        )
+        return self._executors[-1]
 
 
-def _connect() -> tuple[_Parent, bytes]:
-    parent = _Parent()
-    arguments, log_level = parent.receive()
-    logging.getLogger().setLevel(log_level)
-    logging.getLogger().addHandler(QueueHandler(parent))  # type: ignore[arg-type]
+def _start(parent: int, log_level: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches every process, and the parent deals with it
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    logging.basicConfig(handlers=[logging.NullHandler()])  # Beam's import warns of extras that no job needs
+    gc.disable()
+    importlib.import_module("ecgflow.pipelines.holter")
+    gc.freeze()  # the collector need never walk over what the imports have made
+    gc.enable()
+    logging.basicConfig(level=log_level, format="%(message)s", handlers=[QueueHandler(_logged)], force=True)
     logging.captureWarnings(True)
-    return parent, arguments
 
 
-def serve() -> NoReturn:
-    """The main function of a child that is a worker."""
-    worker_class = import_worker()  # first, since it may start the process again
-    parent, arguments = _connect()
-    try:
-        job, runner = pickle.loads(arguments)
-    except Exception:
-        _log.warning("a worker process cannot load the job", exc_info=True)
-        os._exit(1)
-    with sharing_the_compiling(job.config, lambda: parent.send(Compiling())):
-        worker = worker_class(job, runner, parent.send)
-        while True:
-            try:
-                worker.reply(*parent.receive())
-            except Exception as error:
-                parent.send(error)
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(_LOOK_FOR_PARENT_S)
+    os._exit(1)
 
 
-def help_to_compile() -> NoReturn:
-    """The main function of a child that only rehearses."""
-    preload(_NUMBA_ARRAYS)
-    parent, arguments = _connect()
-    threading.Thread(target=parent.receive, daemon=True).start()  # it exits if the parent dies
-    rehearse(pickle.loads(arguments)[0].config)
-    os._exit(0)
+def _with_log(function: Callable[..., Any], *arguments: object) -> tuple[Any, list[logging.LogRecord]]:
+    result = function(*arguments)
+    return result, [_logged.get() for _ in range(_logged.qsize())]

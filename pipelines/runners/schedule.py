@@ -1,243 +1,164 @@
-"""Which worker of the local runner does what, and when. It is bookkeeping, with no input or output.
+"""Cutting a job into pieces for a pool of workers. It is bookkeeping, with no input or output.
 
-Records are opened a little ahead of the computing. Their blocks go in chunks to whichever worker is free, so
-one long record spreads over all of them. A shard is published as soon as its last block is stored.
+Records are opened a little ahead of the computing. Their blocks go to whichever worker is free, so one long
+record spreads over all of them. A shard is published as soon as its last block is stored.
 """
 
-import math
-from collections import defaultdict, deque
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import count
+from collections import Counter, deque
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from enum import Enum
+from itertools import groupby
+from typing import Any
 
 from ecgflow.errors import EcgflowError
-from ecgflow.model.record import Failure, Record, Span
+from ecgflow.model.record import Failure, Span
 from ecgflow.pipelines.progress import Progress
-from ecgflow.pipelines.runners.costs import CHUNK_COST, source_cost, span_cost, span_seconds
-from ecgflow.pipelines.runners.tasks import Assignment, Compute, Lane, Open, Opened, Publish, Task, WholeShard
 from ecgflow.reading.archive.source import Source
-from ecgflow.results.output.publish import ShardJob
-from ecgflow.storage.overlap import SMALL_REQUESTS
+from ecgflow.results.output.members import Member, merged
 
-# Records are opened until this many chunks are waiting for each worker.
-_CHUNKS_AHEAD = 3
-# A shard of many records is done in one piece up to this cost, at which a kill loses only a few seconds.
-_WHOLE_SHARD_COST, _FEWEST_FOR_WHOLE = 4 * CHUNK_COST, 16
-# A task that has been lost with this many processes is split up, and each part is run alone...
-_LOSSES_TO_SUSPECT = 2
-# ...and a part that is then lost twice more is taken to be what kills them.
-_LOSSES_TO_GIVE_UP = 4
+# Costs are in samples, of which a core does about ten million a second. A pipeline takes a tenth of a second
+# to start, so pieces are large. They get smaller towards the end, so that all workers finish together.
+SMALLEST_PIECE, LARGEST_PIECE = 2_000_000, 48_000_000
+_COST_OF_ANY_BLOCK = 100_000
+_BYTES_A_SAMPLE = 2
+# A record fails when this many processes have died on it, all but the first with nothing else to do.
+_MOST_LOSSES = 4
 
 
-@dataclass
-class _Shard:
-    """The records that have been opened, by source, and how many records and blocks are still to do."""
+class Step(Enum):
+    """The steps of a job."""
 
-    records: dict[str, Record | Failure | None]
-    n_pending: int
+    OPEN = "from a list of sources to each one's `Member` and spans"
+    COMPUTE = "from a list of spans to a `Member` for each"
+    PUBLISH = "from a shard's name and its `Member`s to their sources"
 
 
 @dataclass(frozen=True)
-class _Attempt:
-    task: Task
+class Piece:
+    """The sources, spans or members that one pipeline takes through one step."""
+
+    step: Step
+    items: Sequence[Any]
+    shard: str = ""
     losses: int = 0
 
-
-@dataclass
-class _Queues:
-    """Work that no worker has."""
-
-    whole: deque[WholeShard] = field(default_factory=deque)
-    sources: deque[Source | Failure] = field(default_factory=deque)
-    spans: deque[Span] = field(default_factory=deque)
-    ready: dict[Lane, deque[_Attempt]] = field(default_factory=lambda: defaultdict(deque))
-    suspects: deque[_Attempt] = field(default_factory=deque)
+    @property
+    def element(self) -> object:
+        """What the step takes."""
+        return (self.shard, self.items) if self.step is Step.PUBLISH else self.items
 
 
 class Schedule:
-    """The state of a job on `n_workers` workers. `shards` holds the sources to do, by shard."""
+    """The state of a job. `shards` holds the sources to do, by shard."""
 
-    def __init__(self, shards: Mapping[str, Sequence[Source | Failure]], n_workers: int) -> None:
-        self._n_workers = n_workers
-        self._queues = _Queues()
-        self._shards: dict[str, _Shard] = {}
-        self._shard_of: dict[str, str] = {}
-        self._held: dict[int, dict[int, _Attempt]] = defaultdict(dict)
-        self._numbers = count()
-        self._n_records = sum(map(len, shards.values()))
-        self._n_finished = 0
-        self._done_s = self._seen_s = 0.0
-        self._seen_cost = self._waiting_cost = 0
-        costs = {name: sum(map(source_cost, sources)) for name, sources in shards.items()}
-        self._total_cost = sum(costs.values())
-        self._unopened_cost = 0
-        # A whole shard goes to one worker, so it must be a small part of that worker's share.
-        most = min(_WHOLE_SHARD_COST, self._total_cost / n_workers)
-        for name, sources in shards.items():
-            if costs[name] <= most and len(sources) >= _FEWEST_FOR_WHOLE:
-                self._queues.whole.append(WholeShard(name, tuple(sources)))
-            else:
-                self._add_shard(name, sources)
-
-    @property
-    def is_finished(self) -> bool:
-        """Whether every shard has been published."""
-        return self._n_finished == self._n_records
+    def __init__(self, shards: Mapping[str, Sequence[Source | Failure]]) -> None:
+        self._sources = deque(source for sources in shards.values() for source in sources)
+        self._spans: deque[Span] = deque()
+        self._urgent: deque[Piece] = deque()
+        self._shard_of = {_url(source): name for name, sources in shards.items() for source in sources}
+        self._members: dict[str, dict[str, Member]] = {name: {} for name in shards}
+        self._n_pending = Counter(self._shard_of.values())  # sources to open and blocks to compute
+        self._total_cost = self._unopened_cost = cost_of(self._sources)
+        self._waiting_cost = self._opened_cost = self._n_finished = 0
+        self._done_s = self._opened_s = 0.0
 
     def progress(self) -> Progress:
         """How far the job is. The length of the records not yet opened is estimated from their size."""
-        total_s = self._seen_s * self._total_cost / self._seen_cost if self._seen_cost else 0.0
-        return Progress(self._done_s, total_s, self._n_finished, self._n_records)
+        total_s = self._opened_s * self._total_cost / max(self._opened_cost, 1)
+        return Progress(self._done_s, total_s, self._n_finished, len(self._shard_of))
 
-    def assign(self, worker: int, lane: Lane) -> Assignment | None:
-        """The next task for a lane of a worker, if there is one now."""
-        held, suspects = self._held[worker], self._queues.suspects
-        if any(attempt.losses >= _LOSSES_TO_SUSPECT for attempt in held.values()):
-            return None
-        if suspects and not held:
-            attempt = suspects.popleft() if suspects[0].task.lane is lane else None
-        else:
-            attempt = self._next(lane)
-        if attempt is None:
-            return None
-        number = next(self._numbers)
-        held[number] = attempt
-        return Assignment(number, attempt.task)
-
-    def complete(self, worker: int, number: int, result: object) -> None:
-        """Note that a worker has done an assignment."""
-        match self._held[worker].pop(number).task, result:
-            case Open(sources), list(opened):
-                for source, each in zip(sources, opened, strict=True):
-                    self._opened(source, each)
-            case Compute(spans), _:
-                self._computed(spans)
-            case Publish(shard), _:
-                self._n_finished += len(shard.records)
-            case WholeShard(_, sources), float(seconds):
-                self._seen_cost += sum(map(source_cost, sources))
-                self._seen_s += seconds
-                self._done_s += seconds
-                self._n_finished += len(sources)
-
-    def lose(self, worker: int, cause: str) -> None:
-        """Take back the tasks of a worker whose process has ended by `cause`."""
-        for attempt in self._held.pop(worker, {}).values():
-            task, losses = attempt.task, attempt.losses + 1
-            if isinstance(task, WholeShard):
-                self._add_shard(task.name, task.sources)
-            elif losses < _LOSSES_TO_SUSPECT:
-                self._queues.ready[task.lane].appendleft(_Attempt(task, losses))
-            elif losses < _LOSSES_TO_GIVE_UP:
-                self._queues.suspects.extendleft(_Attempt(part, losses) for part in _parts(task))
-            else:
-                self._give_up(task, cause)
-
-    def _add_shard(self, name: str, sources: Sequence[Source | Failure]) -> None:
-        self._shards[name] = _Shard(dict.fromkeys(map(_url, sources)), len(sources))
-        self._shard_of |= dict.fromkeys(map(_url, sources), name)
-        self._queues.sources += sources
-        self._unopened_cost += sum(map(source_cost, sources))
-
-    def _next(self, lane: Lane) -> _Attempt | None:
-        queues = self._queues
-        if queues.ready[lane]:
-            return queues.ready[lane].popleft()
-        if lane is Lane.OPEN and queues.sources:
-            is_due = self._waiting_cost < _CHUNKS_AHEAD * CHUNK_COST * self._n_workers
-            return _Attempt(self._next_sources()) if is_due else None
-        if lane is Lane.COMPUTE and queues.whole:
-            return _Attempt(queues.whole.popleft())
-        if lane is Lane.COMPUTE and queues.spans:
-            return _Attempt(self._next_chunk())
+    def next_piece(self, n_workers: int) -> Piece | None:
+        """Work for a free worker, if there is any now."""
+        if self._urgent:
+            return self._urgent.popleft()
+        share = (self._waiting_cost + self._unopened_cost) // n_workers
+        size = min(max(share, SMALLEST_PIECE), LARGEST_PIECE)
+        if self._sources and (not self._spans or self._waiting_cost < size):
+            return Piece(Step.OPEN, _take(self._sources, size))
+        if self._spans:
+            spans = _take(self._spans, size)
+            self._waiting_cost -= cost_of(spans)
+            return Piece(Step.COMPUTE, spans)
         return None
 
-    def _next_sources(self) -> Open:
-        """One long record, or several short ones, whose headers are then fetched at once."""
-        queue, cost = self._queues.sources, 0
-        sources: list[Source | Failure] = []
-        most = min(SMALL_REQUESTS, math.ceil(len(queue) / self._n_workers))
-        while queue and len(sources) < most and cost < CHUNK_COST:
-            sources.append(queue.popleft())
-            cost += source_cost(sources[-1])
-        return Open(tuple(sources))
+    def complete(self, piece: Piece, results: Sequence[Any]) -> None:
+        """Note what the step has made of a piece."""
+        if piece.step is Step.PUBLISH:
+            self._n_finished += len(piece.items)
+            return
+        if piece.step is Step.OPEN:
+            spans = [span for _, own in results for span in own]
+            results = [member for member, _ in results]
+            self._spans += spans
+            self._n_pending.update(self._shard_of[_url(span)] for span in spans)
+            self._waiting_cost += cost_of(spans)
+            self._unopened_cost -= cost_of(piece.items)
+            self._opened_cost += cost_of(piece.items)
+            self._opened_s += _seconds(spans)
+        else:
+            self._done_s += _seconds(piece.items)
+        for member in results:
+            members = self._members[self._shard_of[member.source]]
+            members[member.source] = merged([members.get(member.source, member), member])
+        for name in (self._shard_of[_url(item)] for item in piece.items):
+            self._n_pending[name] -= 1
+            if not self._n_pending[name]:
+                self._urgent.append(Piece(Step.PUBLISH, list(self._members.pop(name).values()), name))
 
-    def _next_chunk(self) -> Compute:
-        """Chunks get smaller towards the end, so that all workers finish together."""
-        most = min(CHUNK_COST, (self._waiting_cost + self._unopened_cost) / (2 * self._n_workers))
-        queue, spans, cost = self._queues.spans, [], 0
-        while queue and cost < most:
-            spans.append(queue.popleft())
-            cost += span_cost(spans[-1])
-        self._waiting_cost -= cost
-        return Compute(tuple(spans))
-
-    def _opened(self, source: Source | Failure, opened: Opened) -> None:
-        url = _url(source)
-        self._shards[self._shard_of[url]].records[url] = opened.record
-        self._queues.spans += opened.spans
-        self._waiting_cost += sum(map(span_cost, opened.spans))
-        self._unopened_cost -= source_cost(source)
-        self._seen_cost += source_cost(source)
-        self._seen_s += sum(map(span_seconds, opened.spans))
-        self._add_pending(url, len(opened.spans) - 1)
-
-    def _computed(self, spans: Sequence[Span]) -> None:
-        for span in spans:
-            self._done_s += span_seconds(span)
-            self._add_pending(span.record.source, -1)
-
-    def _add_pending(self, url: str, change: int) -> None:
-        name = self._shard_of[url]
-        shard = self._shards[name]
-        shard.n_pending += change
-        if not shard.n_pending:
-            records = tuple(record for record in self._shards.pop(name).records.values() if record)
-            self._queues.ready[Lane.PUBLISH].append(_Attempt(Publish(ShardJob(name, records))))
-
-    def _give_up(self, task: Task, cause: str) -> None:
-        """Fail the one record that `task` is about, and go on with the others."""
-
-        def failure(record_id: str, url: str, doing: str) -> Failure:
-            return Failure(record_id, url, f"{url}: every process that began {doing} {cause}")
-
-        match task:
-            case Open((Source() as source,)):
-                self._opened(source, Opened(failure(source.record_id, source.url, "to open it"), []))
-            case Compute((Span(record=record) as span,)):
-                doing = f"the block at {span.start / record.fs_hz:.0f} s"
-                shard = self._shards[self._shard_of[record.source]]
-                shard.records[record.source] = failure(record.record_id, record.source, doing)
-                self._computed([span, *self._withdraw(record.source)])
-            case Publish(ShardJob(records=(Record() as record,)) as job):
-                failed = failure(record.record_id, record.source, "to join its blocks")
-                self._queues.ready[Lane.PUBLISH].append(_Attempt(Publish(replace(job, records=(failed,)))))
-            case _:
-                raise EcgflowError(f"the job broke on the local runner: one process after another {cause}")
-
-    def _withdraw(self, url: str) -> list[Span]:
-        """Take a failed record's other blocks out of the queues."""
-        queues = self._queues
-        waiting = [span for span in queues.spans if span.record.source == url]
-        queues.spans = deque(span for span in queues.spans if span.record.source != url)
-        self._waiting_cost -= sum(map(span_cost, waiting))
-        for attempt in list(queues.suspects):
-            if isinstance(attempt.task, Compute) and attempt.task.spans[0].record.source == url:
-                queues.suspects.remove(attempt)
-                waiting += attempt.task.spans
-        return waiting
+    def lose(self, piece: Piece) -> None:
+        """Take back a piece whose process has died. The second time, each of its records is tried alone."""
+        losses, first = piece.losses + 1, piece.items[0]
+        if losses < _MOST_LOSSES:
+            parts = [list(own) for _, own in groupby(piece.items, _url)] if piece.losses else [piece.items]
+            self._urgent += (
+                replace(piece, items=part, losses=losses if len(parts) == 1 else 1) for part in parts
+            )
+            return
+        record, url = getattr(first, "record", first), _url(first)
+        cause = f"every process that began to {piece.step.name.lower()} it died, as when memory runs out"
+        if isinstance(record, Failure):
+            raise EcgflowError(f"the job broke: {url}: {cause}")
+        failed = Member(Failure(record.record_id, url, f"{url}: {cause}"))
+        if piece.step is Step.PUBLISH:
+            self._urgent.append(Piece(Step.PUBLISH, [failed], piece.shard))
+        elif piece.step is Step.OPEN:
+            self.complete(piece, [(failed, [])])
+        else:
+            rest = [span for span in self._spans if _url(span) == url]
+            self._spans = deque(span for span in self._spans if _url(span) != url)
+            self._waiting_cost -= cost_of(rest)
+            self.complete(replace(piece, items=[*piece.items, *rest]), [failed])
 
 
-def _parts(task: Task) -> Iterator[Task]:
-    """`task` as tasks of one record or one block each."""
-    match task:
-        case Open(sources):
-            yield from (Open((source,)) for source in sources)
-        case Compute(spans):
-            yield from (Compute((span,)) for span in spans)
-        case Publish(shard):
-            yield from (Publish(replace(shard, records=(record,))) for record in shard.records)
+def cost_of(items: Iterable[Source | Span | Failure]) -> int:
+    """About how much work they are, in samples. A source's is told from the size of its files."""
+    return sum(_COST_OF_ANY_BLOCK + _n_samples(item) for item in items)
 
 
-def _url(source: Source | Failure) -> str:
-    return source.url if isinstance(source, Source) else source.source
+def _n_samples(item: Source | Span | Failure) -> int:
+    if isinstance(item, Span):
+        return (item.read_stop - item.read_start) * len(item.record.leads)
+    return item.size // _BYTES_A_SAMPLE if isinstance(item, Source) else 0
+
+
+def _take(queue: deque[Any], size: int) -> list[Any]:
+    taken: list[Any] = []
+    while queue and size > 0:
+        taken.append(queue.popleft())
+        size -= cost_of(taken[-1:])
+    return taken
+
+
+def _seconds(spans: Iterable[Span]) -> float:
+    return sum((span.stop - span.start) / span.record.fs_hz for span in spans)
+
+
+def _url(item: Source | Span | Member | Failure) -> str:
+    return (
+        item.url
+        if isinstance(item, Source)
+        else item.record.source
+        if isinstance(item, Span)
+        else item.source
+    )

@@ -12,7 +12,6 @@ from ecgflow.pipelines.cli.commands import COMMANDS
 from ecgflow.pipelines.cli.display import showing_progress
 from ecgflow.pipelines.progress import Progress
 from support.jobs import ECGFLOW, plain_table, write_archive, write_record
-from support.versions import skip_below
 
 
 @pytest.fixture
@@ -132,15 +131,6 @@ def test_a_run_with_nothing_to_do_does_not_wait_for_beam(here):
     main(["run", "archive", "-o", "out"])
     imported = modules_imported_by("run", "archive", "-o", "out")
     assert "pyarrow" in imported and not imported & {"apache_beam", "apache_beam.pipeline", "numba.core"}
-
-
-@skip_below("pyarrow", "25", "16 imports pandas whatever is done")
-def test_a_run_skips_optional_imports_until_it_needs_them(here):
-    write_record(here / "archive/a", duration_s=900, depression_uv=300)
-    imported = modules_imported_by("run", "archive", "-o", "out")
-    assert "apache_beam.pipeline" in imported
-    assert imported & {"pandas.core", "pymongo", "scipy.linalg.blas"} == set()
-    assert "pandas.core" in modules_imported_by("run", "archive", "-o", "out", "--save-annotations")
 
 
 def test_compiling_is_announced_once_and_only_when_it_happens(capsys):

@@ -23,7 +23,6 @@ from ecgflow.simulator.scenario import Scenario
 from support.dask_cluster import serve_dask
 from support.jobs import ECGFLOW, assert_same_tables, plain_table, run, write_archive, write_record
 from support.s3 import free_port, serve_s3
-from support.versions import skip_below
 
 
 @pytest.fixture(scope="module")
@@ -80,14 +79,10 @@ def test_without_an_address_it_starts_a_quiet_cluster_on_loopback(archive, tmp_p
     assert not (tmp_path / "_work").exists()
 
 
-def test_work_is_cut_for_the_cluster_and_reported_as_it_ends(archive, cluster, runner, tmp_path):
-    def count():
-        return cluster.client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
-
-    before, seen = count(), []
+def test_work_is_cut_for_the_cluster_and_reported_as_it_ends(archive, runner, tmp_path, monkeypatch):
+    monkeypatch.setattr("ecgflow.pipelines.runners.schedule.SMALLEST_PIECE", 600_000)
+    seen = []
     run(archive, tmp_path, runner=runner, progress=seen.append)
-    # Four chunks for four threads, and a shard. Each is its list and one task: no samples pass between tasks.
-    assert count() - before == 2 * (4 + 1)
     before_the_tables = {progress.done_s for progress in seen if not progress.n_finished}
     assert len(before_the_tables) > 4
     assert max(before_the_tables) == pytest.approx(3 * 130 + 900)
@@ -137,7 +132,6 @@ def test_workers_that_do_not_share_the_output_are_refused(archive, runner):
         run(archive, "memory://dask-out", runner=runner)
 
 
-@skip_below("apache-beam", "2.78", "its Dask runner cannot read from S3")
 def test_workers_with_wrong_keys_are_refused(cluster, flags, s3, capsys):
     def set_secret(secret):
         os.environ["AWS_SECRET_ACCESS_KEY"] = secret
@@ -193,13 +187,6 @@ def kill_when_busy(cluster, process):
     process.kill()
 
 
-def test_a_beam_that_would_drop_blocks_from_s3_is_refused(runner, s3, tmp_path, monkeypatch):
-    monkeypatch.setattr("ecgflow.pipelines.runners.dask_graph.beam_version", "2.77.0")
-    with pytest.raises(EcgflowError, match=r"needs apache-beam 2\.78"):
-        run("s3://archive", tmp_path, runner=runner)
-
-
-@skip_below("apache-beam", "2.78", "its Dask runner cannot read from S3")
 def test_with_a_worker_killed_the_tables_on_s3_equal_the_local_ones(cluster, runner, s3, tmp_path):
     bucket, out = "s3://archive", "s3://out/killed"
     run(bucket, tmp_path)
@@ -212,11 +199,10 @@ def test_with_a_worker_killed_the_tables_on_s3_equal_the_local_ones(cluster, run
     assert_same_tables(s3.path(out), tmp_path)
 
 
-@skip_below("apache-beam", "2.78", "this needs the cluster as the test before leaves it")
 def test_a_task_that_kills_workers_and_a_cluster_without_any_stop_the_run(
     archive, cluster, runner, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("ecgflow.pipelines.runners.dask_graph.OUTAGE_S", 0)
+    monkeypatch.setattr("ecgflow.pipelines.runners.dask_cluster.OUTAGE_S", 0)
     cluster.client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))
     with runner.started(str(tmp_path)) as started:
         for _ in cluster.client.nthreads():

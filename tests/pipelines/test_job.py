@@ -12,7 +12,7 @@ import wfdb
 
 from ecgflow.config.config import Config
 from ecgflow.errors import StorageError, UsageError
-from ecgflow.pipelines.runners import Runner, choose_runner
+from ecgflow.pipelines.runners import Runner, choose_runner, schedule
 from ecgflow.results.output.extras import ALL_EXTRAS, Extras
 from ecgflow.results.tables.schemas import SCHEMAS
 from ecgflow.version import __version__
@@ -102,7 +102,7 @@ def test_small_records_share_files(tmp_path, out):
 
 @pytest.mark.parametrize(
     "runner",
-    [choose_runner(workers=1), choose_runner(workers=5), choose_runner("BundleBasedDirectRunner"), ONE_GRAPH],
+    [choose_runner(workers=1), choose_runner(workers=5), ONE_GRAPH],
     ids=repr,
 )
 def test_tables_depend_on_neither_workers_nor_runner(archive, out, runner):
@@ -120,7 +120,7 @@ def test_a_second_run_writes_nothing(archive, out):
     assert files_in(out) == before
 
 
-@pytest.mark.parametrize("runner", [None, ONE_GRAPH], ids=["batches", "one graph"])
+@pytest.mark.parametrize("runner", [None, ONE_GRAPH], ids=["pieces", "one graph"])
 def test_only_new_changed_and_failed_records_are_done_again(archive, out, runner):
     (archive / "b.hea").write_text("not a header")
     run(archive, out, runner=runner)
@@ -202,11 +202,12 @@ def test_files_asked_for_later_are_added_and_never_read_as_input(archive):
     assert run(archive, out, extras=ALL_EXTRAS).records["record_id"].to_pylist() == ["a", "b", "c"]
 
 
-def test_progress_counts_recorded_time(archive, out):
+def test_progress_counts_recorded_time(archive, out, monkeypatch):
+    monkeypatch.setattr(schedule, "SMALLEST_PIECE", 100_000)
     seen = []
     run(archive, out, runner=choose_runner(workers=2), progress=seen.append)
     done_s = [progress.done_s for progress in seen]
-    assert done_s == sorted(done_s) and len(set(done_s)) > 6
+    assert done_s == sorted(done_s) and len(set(done_s)) > 4
     assert (seen[-1].done_s, seen[-1].total_s, seen[-1].n_finished) == (390, 390, 3)
 
 

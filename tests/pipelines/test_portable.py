@@ -9,10 +9,12 @@ import pytest
 
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError
+from ecgflow.pipelines.cli.commands import parse
+from ecgflow.pipelines.cli.options import runner_from
 from ecgflow.pipelines.holter import whole_job
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.runners import choose_runner
-from support.jobs import assert_same_tables, run, write_archive
+from support.jobs import assert_same_tables, run, write_archive, write_record
 
 EMBEDDED = "--job_endpoint=embed"
 
@@ -41,15 +43,26 @@ def ports(monkeypatch):
     return ports
 
 
-@pytest.mark.parametrize(("environment", "n_ports"), [("LOOPBACK", 5), ("beam:env:embedded_python:v1", 0)])
+# The job service starts each worker as a process, which reaches it over gRPC as on a cluster.
+IN_PROCESSES = [
+    "--environment_type=beam:env:harness_subprocess_python:v1",
+    f"--environment_config={sys.executable} -m apache_beam.runners.worker.sdk_worker_main",
+    "--direct_num_workers=2",
+]
+
+
+@pytest.mark.parametrize(
+    ("environment", "n_ports"), [(IN_PROCESSES, 5), (["--environment_type=beam:env:embedded_python:v1"], 0)]
+)
 def test_the_tables_equal_the_local_ones(tmp_path, ports, environment, n_ports):
     archive = write_archive(tmp_path / "archive", "ab")
     (archive / "bad.hea").write_text("not a header")
+    write_record(archive / "short", duration_s=10)
     run(archive, tmp_path / "local")
-    runner = choose_runner("portable", beam_args=[EMBEDDED, f"--environment_type={environment}"])
+    runner = choose_runner("portable", beam_args=[EMBEDDED, *environment])
     summary = run(archive, tmp_path / "portable", runner=runner)
     assert len(ports) == n_ports
-    assert (summary.n_done, len(summary.failures)) == (2, 1)
+    assert (summary.n_done, len(summary.failures)) == (3, 1)
     assert_same_tables(tmp_path / "portable", tmp_path / "local")
     assert not (tmp_path / "portable/_work").exists()
 
@@ -71,9 +84,18 @@ def test_the_graph_grows_with_neither_the_archive_nor_the_tables(tmp_path):
 
 
 def test_a_job_servers_own_options_pass_and_a_mistyped_one_does_not():
-    assert choose_runner("flink", beam_args=["--max_bundle_size=2"]).n_lanes == 1
-    with pytest.raises(UsageError, match="no option '--max_bundle_bytes"):
-        choose_runner("flink", beam_args=["--max_bundle_bytes=2"])
+    words = "run --max_bundle_size 2 a --faster_copy --runner flink --checkpointing_interval=9 b -o out"
+    args = parse(words.split())[1]
+    assert args.inputs == ["a", "b"]
+    assert runner_from(args).beam_args == (
+        "--max_bundle_size=2",
+        "--faster_copy",
+        "--checkpointing_interval=9",
+    )
+    with pytest.raises(UsageError, match="did you mean '--flink_master'"):
+        choose_runner("flink", beam_args=["--flink_mastr=host"])
+    with pytest.raises(UsageError, match="--max_bundle_size"):
+        choose_runner("local", beam_args=["--max_bundle_size=2"])
 
 
 def test_dataflow_without_its_extra_is_refused(monkeypatch):

@@ -14,8 +14,8 @@ from itertools import count
 import pytest
 
 from ecgflow.errors import StorageError
-from ecgflow.pipelines.runners import choose_runner, schedule
-from ecgflow.results.output import parquet
+from ecgflow.pipelines.runners import choose_runner
+from ecgflow.results.output import parquet, publish
 from ecgflow.results.output.extras import ALL_EXTRAS
 from ecgflow.results.output.reader import open_tables
 from support import jobs
@@ -50,16 +50,19 @@ def test_a_rewrite_killed_after_any_write_keeps_the_other_records(tmp_path, monk
 @pytest.fixture
 def stored_but_unpublished(tmp_path, monkeypatch):
     archive, out = write_archive(tmp_path / "archive"), tmp_path / "out"
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr(schedule, "ShardJob", lambda *_: 1 / 0)
+
+    def fail(*_):
+        raise StorageError("no shard")
+
+    with monkeypatch.context() as patch, pytest.raises(StorageError, match="no shard"):
+        patch.setattr(publish, "_publish", fail)
         run(archive, out)
     return archive, out
 
 
-def test_stored_blocks_are_not_computed_again(stored_but_unpublished):
-    seen = []
-    assert run(*stored_but_unpublished, progress=seen.append).n_done == 3
-    assert seen[-1].total_s == 0
+def test_stored_blocks_are_not_computed_again(stored_but_unpublished, monkeypatch):
+    monkeypatch.setattr("ecgflow.transforms.read.read_block", None)
+    assert run(*stored_but_unpublished).n_done == 3
 
 
 @pytest.mark.parametrize("mishap", ["a cut working file", "a changed source", "signals wanted now"])

@@ -46,7 +46,9 @@ def compose(archive, out, steps, runner="local", **options):
     return result
 
 
-@pytest.mark.parametrize("runner", ["local", "BundleBasedDirectRunner"])
+@pytest.mark.parametrize(
+    "runner", ["local", "apache_beam.runners.direct.direct_runner.BundleBasedDirectRunner"]
+)
 def test_the_transforms_give_the_tables_of_the_command(archive, expected, tmp_path, runner):
     result = compose(archive, tmp_path, [stage() for stage in STAGES], runner)
     assert_same_tables(tmp_path, expected)

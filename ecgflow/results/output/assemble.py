@@ -10,7 +10,6 @@ import pyarrow as pa
 from ecgflow.model.record import Record
 from ecgflow.reading.formats.wfdb_annotations import encode_annotations
 from ecgflow.reading.formats.wfdb_writer import encode_gap, signal_files
-from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.trends.detector import EpisodeDetector
 from ecgflow.results.output.extras import annotation_paths, signals_base
 from ecgflow.results.output.result import StoredBlock
@@ -34,24 +33,15 @@ class Step:
     needs_room: bool = False
 
 
-def joined_rows(
-    record: Record,
-    rules: EpisodeDetector,
-    blocks: Iterable[StoredBlock],
-    analysis: RecordAnalysis | None = None,
-) -> Iterator[Step]:
-    """A step for each block, and one for the whole record. Only one block is in memory at a time.
-
-    With `analysis`, the last step is that, and the steps for a whole record are not run.
-    """
+def joined_rows(record: Record, rules: EpisodeDetector, blocks: Iterable[StoredBlock]) -> Iterator[Step]:
+    """A step for each block, and one for the whole record. Only one block is in memory at a time."""
     with closing(Summaries()) as summaries:
         for block in blocks:
-            if analysis is None:
-                summaries.add(block.rows.summary(block.checksum_residues))
+            summaries.add(block.rows.summary(block.checksum_residues))
             gap_after = sum(stop - start for start, stop in gaps_in(block.rows.activity))
             yield Step(block.rows.tables(), block.samples, gap_after)
         yield Step({}, needs_room=summaries.is_long)
-        analysis = analysis or summaries.analysed(record, rules)
+        analysis = summaries.analysed(record, rules)
     yield Step(analysis.tables())
 
 
@@ -62,7 +52,6 @@ def assemble_record(
     emit: Callable[[str, pa.Table], None],
     save: Callable[[str, bytes | Iterable[bytes]], None],
     flush: Callable[[], None],
-    analysis: RecordAnalysis | None = None,
 ) -> None:
     """Hand `emit` the record's rows by table, and `save` the WFDB files that are asked for by path.
 
@@ -72,7 +61,7 @@ def assemble_record(
     annotated: dict[str, list[pa.Table]] = {table: [] for table in _ANNOTATED if extras.annotations}
 
     def samples() -> Iterator[bytes]:
-        for step in joined_rows(record, workspace.rules, blocks, analysis):
+        for step in joined_rows(record, workspace.rules, blocks):
             for table, rows in step.tables.items():
                 emit(table, _under_id(rows, record.record_id))
                 if table in annotated:

@@ -127,7 +127,7 @@ def place_records(claims: Sequence[Claim], workspace: Workspace) -> list[tuple[s
 
 
 def placed(record: Record | Failure, placement: Placement) -> Record | Failure:
-    """`record` as a `ShardJob` holds it."""
+    """`record` under the id of its `placement`."""
     if record.record_id == placement.record_id:
         return record
     return placement.clash or replace(record, record_id=placement.record_id)

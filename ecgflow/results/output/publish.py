@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pyarrow as pa
@@ -10,15 +10,15 @@ import pyarrow as pa
 from ecgflow.errors import visible
 from ecgflow.model.record import Failure, Record
 from ecgflow.reading.formats.contents import missing_samples
-from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.results.output.assemble import assemble_record
 from ecgflow.results.output.change import CollisionError, retrying
 from ecgflow.results.output.failures import explain
 from ecgflow.results.output.folder import digest
 from ecgflow.results.output.forgotten import forgotten_sources
+from ecgflow.results.output.members import Member
 from ecgflow.results.output.ownership import changed_by_hand
 from ecgflow.results.output.redo_errors import own_warnings
-from ecgflow.results.output.result import StoredBlock
+from ecgflow.results.output.result import StoredBlock, decode_blocks
 from ecgflow.results.output.rewrite import NewFiles, rewrite_records, rewriting
 from ecgflow.results.output.seen import SeenShard
 from ecgflow.results.output.shard import Basis, Shard
@@ -32,27 +32,12 @@ BLOCKS_MISSING = "some of its blocks were dropped, or removed from _work, before
 
 
 @dataclass(frozen=True)
-class ShardJob:
-    """The records of a shard that a run has worked on. The shard's other records stay as they are.
-
-    Attributes:
-        name: The shard's.
-        records: Each under the id that OUT has for it.
-        analyses: By source, the result of the steps for a whole record, where a pipeline has run them itself.
-    """
-
-    name: str
-    records: tuple[Record | Failure, ...]
-    analyses: Mapping[str, RecordAnalysis] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
 class _Complete:
-    """A record whose blocks are all there: in `files`, or else in `blocks`."""
+    """A record whose blocks are all there: in `files`, or else encoded in `block`."""
 
     record: Record
     files: Sequence[WorkFile] = ()
-    blocks: Sequence[StoredBlock] = ()
+    block: bytes = b""
 
 
 class _BadRecordError(Exception):
@@ -60,45 +45,44 @@ class _BadRecordError(Exception):
         self.record, self.error = record, error
 
 
-def finish_shard(
-    workspace: Workspace, job: ShardJob, blocks: Mapping[str, Sequence[StoredBlock]] | None = None
-) -> None:
-    """Publish the job's records and clear their work. Safe to repeat, and to run twice at once.
+def finish_shard(workspace: Workspace, name: str, members: Sequence[Member]) -> None:
+    """Publish `members` in the shard `name`, and clear their work. Safe to repeat, and to run twice at once.
 
-    A record that failed keeps the rows that it has from an earlier run, and gets a warning.
-    `blocks` holds, by source, all the blocks of records that were never stored in `_work`.
+    Each member has the id that OUT has for it. A record that failed keeps the rows that it has from an
+    earlier run, and gets a warning. The shard's other records stay as they are.
     """
-    in_memory = blocks or {}
+    records = [member.record for member in members]
+    in_memory = {member.source: member.block for member in members if member.block}
     while True:
         try:
-            files = retrying(workspace.folder, job.name, partial(_publish, workspace, job, in_memory))
+            files = retrying(workspace.folder, name, partial(_publish, workspace, name, records, in_memory))
         except _BadRecordError as bad:
             # Some of its rows are in the new files already, so those are begun again.
             failure = Failure(bad.record.record_id, bad.record.source, bad.error)
-            job = replace(job, records=tuple(failure if each is bad.record else each for each in job.records))
+            records = [failure if each is bad.record else each for each in records]
         else:
             return workspace.clear({source: files[source] for source in files.keys() - in_memory.keys()})
 
 
 def _publish(
-    workspace: Workspace, job: ShardJob, in_memory: Mapping[str, Sequence[StoredBlock]]
+    workspace: Workspace, name: str, records: Sequence[Record | Failure], in_memory: Mapping[str, bytes]
 ) -> dict[str, list[WorkFile]]:
     """Returns the working files that were found, by source."""
     # Blocks first: another run publishes before it clears, so they or its rows will be seen.
-    stored = [each for each in job.records if isinstance(each, Record) and each.source not in in_memory]
-    files: dict[str, list[WorkFile]] = {record.source: [] for record in job.records}
+    stored = [each for each in records if isinstance(each, Record) and each.source not in in_memory]
+    files: dict[str, list[WorkFile]] = {record.source: [] for record in records}
     files |= zip([record.source for record in stored], ahead(workspace.files_of, stored), strict=True)
-    seen = SeenShard.to_change(workspace.folder, job.name)
+    seen = SeenShard.to_change(workspace.folder, name)
     # Tombstones last: `forget` changes the shard after it has written one, so it or a collision will be seen.
     forgotten = forgotten_sources(workspace.folder)
     complete, failures = [], []
-    for record in (each for each in job.records if digest(each.source) not in forgotten):
+    for record in (each for each in records if digest(each.source) not in forgotten):
         if isinstance(record, Failure):
             failures.append(record)
         elif objection := _objection(workspace, seen.shard, record):
             failures.append(Failure(record.record_id, record.source, objection))
         elif record.source in in_memory:
-            complete.append(_Complete(record, blocks=in_memory[record.source]))
+            complete.append(_Complete(record, block=in_memory[record.source]))
         elif chain := covering(files[record.source]):
             complete.append(_Complete(record, chain))
         elif error := workspace.first_error(files[record.source]):
@@ -110,7 +94,7 @@ def _publish(
         ids = {entry.record.record_id for entry in complete}
         with rewriting(seen, workspace.provenance, ids) as new_files:
             new_files.carry_over(ids)
-            results = _build(workspace, complete, job.analyses, new_files)
+            results = _build(workspace, complete, new_files)
             new_files.commit(replace(kept.without(ids), origin=""), results)
         for warning in new_files.warnings:
             _log.warning("%s", visible(warning))
@@ -148,12 +132,7 @@ def _objection(workspace: Workspace, shard: Shard, record: Record) -> str | None
     )
 
 
-def _build(
-    workspace: Workspace,
-    entries: Sequence[_Complete],
-    analyses: Mapping[str, RecordAnalysis],
-    files: NewFiles,
-) -> Shard:
+def _build(workspace: Workspace, entries: Sequence[_Complete], files: NewFiles) -> Shard:
     """Add the rows of `entries` to `files`. The result has their rows of `records`."""
     records = [Shard().rows]
 
@@ -166,9 +145,9 @@ def _build(
     contents = ahead(workspace.load, [file for entry in entries for file in entry.files], FILES_AHEAD)
     for entry in entries:
         record = entry.record
-        save, analysis = partial(files.save, record.record_id), analyses.get(record.source)
+        save = partial(files.save, record.record_id)
         try:
-            assemble_record(workspace, record, _blocks(entry, contents), emit, save, files.flush, analysis)
+            assemble_record(workspace, record, _blocks(entry, contents), emit, save, files.flush)
         except LostWorkError as error:
             raise CollisionError from error
         except Exception as error:
@@ -178,4 +157,4 @@ def _build(
 
 
 def _blocks(entry: _Complete, contents: Iterator[list[StoredBlock]]) -> Iterable[StoredBlock]:
-    return entry.blocks or in_order(entry.files, contents)
+    return decode_blocks(entry.block, 1) if entry.block else in_order(entry.files, contents)

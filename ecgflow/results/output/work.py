@@ -34,7 +34,7 @@ FILES_AHEAD = 2
 """How many working files are fetched ahead of the one that is being joined."""
 
 # Blocks are gathered to save requests, but a kill loses what is not stored.
-_LONGEST_UNSTORED_S = 2.0
+_LONGEST_UNSTORED_S = 5.0
 _WRITES_BEHIND = 4
 _MOST_BLOCKS = 32
 _MOST_SAMPLE_BYTES = 8 << 20
@@ -150,13 +150,6 @@ class Workspace:
             self.folder.put(file.url, b"")  # an empty file counts as none, and needs no right to delete
             raise LostWorkError(file.url) from error
 
-    def stored_blocks(self, record: Record) -> Iterator[StoredBlock]:
-        """All of a record's blocks, in order. Raises `LostWorkError` if some are not stored."""
-        files = covering(self.files_of(record))
-        if files is None:
-            raise LostWorkError(self.folder_of(record.source))
-        return in_order(files, ahead(self.load, files, FILES_AHEAD))
-
     def first_error(self, files: Sequence[WorkFile]) -> str | None:
         """Why the earliest block that failed did so, unless a later try has stored it."""
         for file in sorted(files, key=lambda file: file.start):
@@ -242,15 +235,15 @@ def in_order(files: Iterable[WorkFile], contents: Iterator[list[StoredBlock]]) -
 class BlockWriter:
     """Writes one worker's results to `_work` in background threads, neighbouring blocks in one file."""
 
-    def __init__(self, workspace: Workspace, longest_unstored_s: float = _LONGEST_UNSTORED_S) -> None:
-        self._workspace, self._longest_unstored_s = workspace, longest_unstored_s
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
         self._writes: InFlight[None] = InFlight(_WRITES_BEHIND)
         self._spans: list[Span] = []
         self._blocks: list[StoredBlock] = []
         self._stored_at = time.monotonic()
 
     def add(self, result: BlockResult | Failure) -> None:
-        """Store a block's result, or its error, once `longest_unstored_s` have passed at the latest."""
+        """Store a block's result, or its error, within a few seconds."""
         if isinstance(result, Failure):
             if result.span:
                 self._writes.start(self._workspace.store_error, result.span, result.error)
@@ -273,7 +266,7 @@ class BlockWriter:
 
     def _is_due(self) -> bool:
         return (
-            time.monotonic() - self._stored_at > self._longest_unstored_s
+            time.monotonic() - self._stored_at > _LONGEST_UNSTORED_S
             or len(self._blocks) >= _MOST_BLOCKS
             or sum(len(block.samples) for block in self._blocks) > _MOST_SAMPLE_BYTES
         )
