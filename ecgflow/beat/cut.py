@@ -53,5 +53,5 @@ def centre_offsets(beats_uv: Floats, lead_weights: Floats) -> Floats:
     centre, offsets = np.zeros(beats_uv.shape[2], np.float32), GRID[part][1:-1].astype(np.float32)
     for _ in range(3):
         shares = power * np.maximum((_CENTRING_S * TRACE_HZ) ** 2 - np.square(offsets[:, None] - centre), 0)
-        centre = offsets @ shares / shares.sum(axis=0)
+        centre = np.einsum("t,tb->b", offsets, shares) / shares.sum(axis=0)
     return centre

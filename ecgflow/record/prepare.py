@@ -5,7 +5,6 @@ from dataclasses import replace
 from ecgflow.beat.highpass.decide import decide_highpass
 from ecgflow.beat.template.excerpts import learn_usual_beats
 from ecgflow.config.config import Config
-from ecgflow.dsp.blas import single_threaded
 from ecgflow.model.record import Record, Span
 from ecgflow.reading.archive.amplitude import Excerpts, amplitude_warnings
 from ecgflow.reading.archive.content import identify
@@ -13,7 +12,6 @@ from ecgflow.reading.archive.highpass import HighpassUndone, highpass_action, un
 from ecgflow.reading.archive.segment import segment_record
 
 
-@single_threaded
 def prepare_spans(record: Record, config: Config) -> list[Span]:
     """Identify a record, deal with its high-pass, learn its usual beat, check its unit, and cut it."""
     sampled = identify(record)

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ecgflow.dsp.blas import single_threaded
 from ecgflow.model.record import Record
 from ecgflow.reading.archive.read import checksum_warnings
 from ecgflow.record.analysis import BlockBeats, RecordAnalysis
@@ -68,7 +67,6 @@ def find_rhythms(analysis: RecordAnalysis) -> RecordAnalysis:
     return analysis if analysis.blocks is None else without_unreadable_levels(with_rhythms(analysis))
 
 
-@single_threaded
 def with_rhythms(analysis: RecordAnalysis) -> RecordAnalysis:
     """`find_rhythms`, but for its change to `trend`, of which it reads only `TREND_FOR_RHYTHMS`."""
     blocks, summary = analysis.blocks, analysis.summary
@@ -108,7 +106,6 @@ def find_episodes(analysis: RecordAnalysis, rules: EpisodeDetector = _DEFAULT_RU
     return with_episodes(*with_reference(analysis, rules))
 
 
-@single_threaded
 def with_reference(analysis: RecordAnalysis, rules: EpisodeDetector) -> tuple[RecordAnalysis, StFindings]:
     """The first half of `find_episodes`, which reads no averaged beats: the new trend, and its episodes."""
     windows = st_trend(analysis)
@@ -121,7 +118,6 @@ def with_reference(analysis: RecordAnalysis, rules: EpisodeDetector) -> tuple[Re
     return replace(analysis, trend=trend), findings
 
 
-@single_threaded
 def with_episodes(analysis: RecordAnalysis, findings: StFindings) -> RecordAnalysis:
     """The second half, which describes them."""
     unmeasured = unmeasured_leads(analysis)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ecgflow.beat.delineation.qrs_bounds import REACH_S
 from ecgflow.beat.delineation.slow_waves import SlowBeats
+from ecgflow.dsp.products import matrix_product
 from ecgflow.dsp.stacks import inner, values_at
 from ecgflow.model.arrays import Doubles, Floats, Mask
 
@@ -38,7 +39,7 @@ def qrs_inputs(beats_uv: Floats, weights: Doubles, fs_hz: float, fiducial: int) 
     """Of mean beats shaped (beats, leads, samples), with a weight a lead. Times are from `fiducial`."""
     features, rows_uv = [], beats_uv.reshape(weights.size, -1)[:, : fiducial + round(REACH_S * fs_hz)]
     for sigma_s in _QRS_SIGMAS_S:
-        smooth_uv = rows_uv @ _smoother(rows_uv.shape[1], fiducial, fs_hz, sigma_s)
+        smooth_uv = matrix_product(rows_uv, _smoother(rows_uv.shape[1], fiducial, fs_hz, sigma_s))
         _, slope, curvature = _derivatives(smooth_uv.reshape(*weights.shape, -1))
         curvature *= 1 + sigma_s / _QRS_STEP_S / 2  # smoothing weakens it more than the slope
         steepest = np.abs(slope[:, :, _QRS_CORE]).max(axis=2)
@@ -105,7 +106,8 @@ def _smoother(n_samples: int, fiducial: int, fs_hz: float, sigma_s: float) -> Fl
     fine_s = np.arange(-0.22, 0.24, 0.002)
     apart = (np.arange(n_samples) - fiducial)[:, None] - fine_s * fs_hz
     lanczos = np.sinc(apart) * np.sinc(apart / _LANCZOS_LOBES) * (np.abs(apart) < _LANCZOS_LOBES)
-    matrix = (lanczos / lanczos.sum(axis=0)) @ np.exp(-0.5 * ((fine_s[:, None] - _QRS_TIME_S) / sigma_s) ** 2)
+    bells = np.exp(-0.5 * ((fine_s[:, None] - _QRS_TIME_S) / sigma_s) ** 2)
+    matrix = np.einsum("sf,fp->sp", lanczos / lanczos.sum(axis=0), bells)
     return (matrix / matrix.sum(axis=0)).astype(np.float32)
 
 

@@ -11,7 +11,6 @@ from ecgflow.beat.detection.multilead import MultiLeadDetector
 from ecgflow.beat.detection.network import scan
 from ecgflow.beat.detection.quality import blank_stuck
 from ecgflow.beat.trace import Trace
-from ecgflow.dsp.blas import single_threaded
 from ecgflow.dsp.gaps import bridge_gaps, restore_gaps
 from ecgflow.errors import UsageError
 from ecgflow.model.arrays import as_signal
@@ -22,7 +21,6 @@ from ecgflow.model.usual import UsualBeats
 _DEFAULT = MultiLeadDetector()
 
 
-@single_threaded
 def detect_beats(
     signal_uv: ArrayLike,
     fs_hz: float,

@@ -49,7 +49,7 @@ def _legendre_matrix(fs_hz: float) -> Floats:
     powers = np.vander(np.linspace(-1, 1, len(_ST_MS)), N_LEGENDRE_TERMS, increasing=True)
     basis, _ = np.linalg.qr(powers)
     basis *= np.sign(basis[-1]) / np.sqrt(len(_ST_MS))  # Legendre polynomials end above zero.
-    return (basis.T @ resampler(fs_hz, _ST_MS, _ST_MS[1] - _ST_MS[0])).astype(np.float32)
+    return np.einsum("tk,ts->ks", basis, resampler(fs_hz, _ST_MS, _ST_MS[1] - _ST_MS[0])).astype(np.float32)
 
 
 @lru_cache(16)

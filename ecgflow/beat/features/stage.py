@@ -9,7 +9,6 @@ from ecgflow.beat.detection.stage import detect_beats
 from ecgflow.beat.features.levels import measure
 from ecgflow.beat.template.excerpts import usual_beats_of
 from ecgflow.beat.template.match import match_usual, qrs_likeness, steady_waves
-from ecgflow.dsp.blas import single_threaded
 from ecgflow.dsp.gaps import bridge_gaps
 from ecgflow.model.arrays import as_signal
 from ecgflow.model.beats import Beats
@@ -19,7 +18,6 @@ from ecgflow.model.method import WaveFinder
 _DEFAULT = AveragedBeatWaves()
 
 
-@single_threaded
 def extract_features(
     signal_uv: ArrayLike, fs_hz: float, beats: Beats | None = None, method: WaveFinder = _DEFAULT
 ) -> Features:

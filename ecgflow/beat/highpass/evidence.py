@@ -94,7 +94,8 @@ def _wander_uv(signals_uv: Sequence[np.ndarray], is_live: Mask, fs_hz: float) ->
     taper /= taper.sum()
     stacked_uv = np.array(signals_uv, np.float64)
     # No filter removes the offset of the converter that follows it.
-    stacked_uv -= np.nanmedian(np.where(is_live, stacked_uv @ taper, np.nan), axis=0)[:, None]
+    offsets_uv = np.einsum("elt,t->el", stacked_uv, taper)
+    stacked_uv -= np.nanmedian(np.where(is_live, offsets_uv, np.nan), axis=0)[:, None]
     power = np.abs(np.fft.rfft(stacked_uv * taper, round(EXCERPT_S * fs_hz))[..., :_LINES]) ** 2
     bands = np.add.reduceat(power, _BANDS, axis=2) / np.diff(_BANDS, append=_LINES)
     return np.where(is_live[..., None], np.sqrt(bands), np.nan)

@@ -74,7 +74,7 @@ def extrapolate_in_frequency(finer: list[Doubles], n_atoms: int) -> Doubles:
             for back in (3, 2, 1)
         ]
     )
-    return np.clip(_NEXT_BY_QUADRATIC @ levels, 0, levels.max(axis=0))
+    return np.clip(np.einsum("b,ba->a", _NEXT_BY_QUADRATIC, levels), 0, levels.max(axis=0))
 
 
 def denoise(x_uv: Floats | Doubles, fs_hz: float, bandwidth_hz: Doubles) -> Doubles:

@@ -162,7 +162,7 @@ def _groups(correlation: Doubles, other_width: Mask, noise_uv: Doubles) -> list[
     left = np.ones(len(alike), bool)
     groups: list[tuple[int, Indices]] = []
     while left.any() and len(groups) < _MOST_SHAPES:
-        centre = int(np.argmax(left * ((alike * correlation) @ left + quietness)))
+        centre = int(np.argmax(left * ((alike * correlation * left).sum(axis=1) + quietness)))
         members = np.flatnonzero(alike[centre] & left)
         if groups and len(members) == 1:  # a shape that was seen once may be noise, or an ectopic rhythm
             break

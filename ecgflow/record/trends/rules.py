@@ -174,7 +174,8 @@ class _Lead:
         size_uv, rate_bpm = each.sign * self.deviation_uv[span], hr_bpm[span]
         known = np.isfinite(size_uv + rate_bpm)
         size_uv, rate_bpm = size_uv[known] - size_uv[known].mean(), rate_bpm[known] - rate_bpm[known].mean()
-        return bool(size_uv @ rate_bpm > _FOLLOWS_RATE * np.linalg.norm(size_uv) * np.linalg.norm(rate_bpm))
+        most = np.sqrt(np.square(size_uv).sum() * np.square(rate_bpm).sum())
+        return bool((size_uv * rate_bpm).sum() > _FOLLOWS_RATE * most)
 
     def _doubts(self, each: Excursion) -> tuple[str, ...]:
         """Why a reviewer should look at it first."""

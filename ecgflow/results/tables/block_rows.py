@@ -9,7 +9,6 @@ import numpy as np
 import pyarrow as pa
 
 from ecgflow.beat.cleaning.audit import audit_steps
-from ecgflow.dsp.blas import single_threaded
 from ecgflow.errors import UsageError
 from ecgflow.model.arrays import Doubles, Floats, Indices
 from ecgflow.model.beats import LABEL_SYMBOLS, Beats
@@ -89,7 +88,6 @@ def gaps_in(activity: pa.Table) -> list[tuple[int, int]]:
     return [(row["start"], row["stop"]) for row in activity.to_pylist() if row["kind"] == _GAP]
 
 
-@single_threaded
 def block_rows(block: Block) -> BlockRows:
     """Rows for the block's core alone: the margins belong to its neighbours."""
     span, beats, features = block.span, block.beats, block.features
