@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.filters import convolve_leads, decimate, decimation_for, gaussian_taps
 from ecgflow.dsp.mains import MAINS_HZ
-from ecgflow.dsp.vectors import sum_products
+from ecgflow.dsp.vectors import borrowed, sum_products
 from ecgflow.model.arrays import Doubles, Floats, Signal
 
 TRACE_HZ = 125.0
@@ -103,8 +103,9 @@ def read_between(signal: Signal, starts: Doubles, width: int) -> Floats:
     return out
 
 
-@bare_kernel
+@kernel
 def _read_between(out: Floats, signal: Signal, starts: Doubles, taps: Floats, samples: Floats) -> None:
+    out, signal, taps, samples = borrowed(out), borrowed(signal), borrowed(taps), borrowed(samples)
     last, n_samples = signal.shape[1] - 1, len(out) + 3
     for first in range(0, len(starts), _AT_ONCE):
         some = starts[first : first + _AT_ONCE]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel, kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.vectors import add_scaled, divide
 from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
 
@@ -68,7 +68,7 @@ def weighted_means(
         _hold_ends(mean, totals[start:], 1e-5 * traffic)
 
 
-@bare_kernel
+@kernel
 def _hold_ends(mean: Floats, totals: Floats, least: float) -> None:
     """Where the ends of a mean have no weight, give them the nearest value that has, or else 0."""
     first, last = 0, len(mean) - 1

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel, kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.vectors import add_scaled, correlate, every_second
 from ecgflow.model.arrays import Doubles, Floats, Signal
 
@@ -32,7 +32,7 @@ def convolve_leads(signal: Signal, taps: Floats) -> Signal:
     return out
 
 
-@bare_kernel
+@kernel
 def _held(x: Floats, i: int) -> float:
     return x[0 if i < 0 else i if i < len(x) else len(x) - 1]
 
@@ -47,7 +47,7 @@ def levels_at(signal: Signal, at: np.ndarray, half: int) -> Floats:
     return levels.reshape(len(signal), *at.shape)
 
 
-@bare_kernel
+@kernel
 def _levels_at(levels: Floats, signal: Signal, at: Doubles, half: int) -> None:
     width = 2 * half + 1
     for lead in range(len(signal)):
@@ -76,7 +76,7 @@ def decimate(signal: Signal, factor: int) -> Signal:
     return signal
 
 
-@bare_kernel
+@kernel
 def _halve(out: Signal, signal: Signal, taps: Floats, tile: Floats) -> None:
     last = (signal.shape[1] - 2) // 2
     for lead in range(len(signal)):

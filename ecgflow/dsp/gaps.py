@@ -4,14 +4,19 @@ import math
 
 import numpy as np
 
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.vectors import dot
-from ecgflow.model.arrays import Signal
+from ecgflow.model.arrays import Floats, Signal
 
 
 def has_gaps(signal: Signal) -> bool:
     """Whether any sample is missing."""
-    samples = np.ascontiguousarray(signal, np.float32).reshape(-1)
-    return not math.isfinite(dot(samples, samples))
+    return not math.isfinite(_energy(np.ascontiguousarray(signal, np.float32).reshape(-1)))
+
+
+@kernel
+def _energy(x: Floats) -> float:
+    return dot(x, x)
 
 
 def bridge_gaps(signal: Signal) -> Signal:

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel, kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.neighbours import neighbour_means
 from ecgflow.dsp.products import fill_sums, multiply
-from ecgflow.dsp.vectors import add_scaled, copy, rectify
+from ecgflow.dsp.vectors import add_scaled, borrowed, copy, rectify
 from ecgflow.model.arrays import Floats, Indices
 
 STRIDE = 4
@@ -116,17 +116,20 @@ def convolve(
     outputs, inputs, taps = weights.shape
     out = np.empty((len(x), outputs, x.shape[2] * x.shape[1] // inputs), np.float32)
     tile = min(_TILE, (out.shape[2] // _VECTOR + 1) * _VECTOR)
+    starts, width = _tap_starts(inputs, taps, spacing, tile, x.shape[2])
     _convolve(
         out,
         np.ascontiguousarray(x),
         weights.reshape(outputs, -1),
         biases,
-        *_tap_starts(inputs, taps, spacing, tile, x.shape[2]),
+        starts,
+        width,
         (taps - 1) // 2 * spacing,
         _NOTHING if context is None else context,
         0.0 if rectified else -np.inf,
         residual,
-        tile,
+        np.empty((outputs, tile), np.float32),
+        np.empty(inputs * width, np.float32),
     )
     return out
 
@@ -151,11 +154,13 @@ def _convolve(
     context: Floats,
     floor: float,
     residual: bool,
-    tile: int,
+    sums: Floats,
+    spare: Floats,
 ) -> None:
     """Each tap of each input is a row of a matrix product, which is taken a tile at a time."""
-    n, sums = out.shape[2], np.empty((len(matrix), tile), np.float32)
-    spare = np.empty(width * (x.shape[1] * x.shape[2] // n), np.float32)
+    out, x, matrix, biases = borrowed(out), borrowed(x), borrowed(matrix), borrowed(biases)
+    starts, context, sums, spare = borrowed(starts), borrowed(context), borrowed(sums), borrowed(spare)
+    n, tile = out.shape[2], sums.shape[1]
     for lead in range(len(x)):
         flat = x[lead].ravel()
         for start in range(0, n, tile):
@@ -169,7 +174,7 @@ def _convolve(
             _finish(out[lead], sums, biases, np.float32(floor), x[lead], residual, start)
 
 
-@bare_kernel
+@kernel
 def _add_context(sums: Floats, context: Floats, first: int) -> None:
     for channel in range(len(sums)):
         total, coarse = sums[channel], context[channel, first : first + sums.shape[1] // STRIDE]
@@ -179,7 +184,7 @@ def _add_context(sums: Floats, context: Floats, first: int) -> None:
                 total[STRIDE * i + j] += value
 
 
-@bare_kernel
+@kernel
 def _finish(
     out: Floats, sums: Floats, biases: Floats, floor: np.float32, x: Floats, residual: bool, start: int
 ) -> None:
@@ -190,7 +195,7 @@ def _finish(
             add_scaled(target, x[channel, start:], 1.0)
 
 
-@bare_kernel
+@kernel
 def _fill_tile(spare: Floats, x: Floats, width: int, first: int, n: int) -> None:
     """Copy `width` of the `n` times from `first` on: a row for each channel, or for each of its phases."""
     low, high = max(-first, 0), min(n - first, width)
@@ -209,7 +214,7 @@ def _fill_tile(spare: Floats, x: Floats, width: int, first: int, n: int) -> None
                 third[i], fourth[i] = source[STRIDE * i + 2], source[STRIDE * i + 3]
 
 
-@bare_kernel
+@kernel
 def _pair_power(out: Floats, x: Floats) -> None:
     for lead in range(len(x)):
         for channel in range(x.shape[1] // 2):

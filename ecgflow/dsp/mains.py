@@ -9,7 +9,7 @@ from itertools import takewhile
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.filters import convolve_leads
 from ecgflow.dsp.running import running_mean
 from ecgflow.dsp.segments import segment_edges
@@ -90,7 +90,7 @@ def _tone(cycles: float, n: int) -> tuple[Floats, float]:
     return np.stack([np.cos(angle), np.sin(angle)]).astype(np.float32), float(gain)
 
 
-@bare_kernel
+@kernel
 def _bend(x: Floats, between: Floats, out: Floats) -> None:
     """The second difference outside the QRS: it keeps the hum's phase and drops the slow waves."""
     inner, mask = out[1:-1], between[1:]
@@ -102,8 +102,13 @@ def bend_of(x: Floats) -> Floats:
     """How far each sample lies from the mean of its two neighbours."""
     bend = np.empty_like(x)
     bend[:1] = bend[-1:] = 0
-    correlate(bend[1:-1], x, np.array([-0.5, 1, -0.5], np.float32), 1)
+    _correlate(bend[1:-1], np.ascontiguousarray(x), np.array([-0.5, 1, -0.5], np.float32))
     return bend
+
+
+@kernel
+def _correlate(out: Floats, x: Floats, taps: Floats) -> None:
+    correlate(out, x, taps, 1)
 
 
 def _powers(bend: Floats, cycles: tuple[float, ...], look: int) -> Doubles:
@@ -128,14 +133,14 @@ def _products(x: Floats, rows: Floats) -> Doubles:
     return products
 
 
-@bare_kernel
+@kernel
 def _fill_products(products: Doubles, x: Floats, rows: Floats) -> None:
     for k in range(products.shape[1]):
         for row in range(len(rows)):
             products[row, k] = dot(x[k * rows.shape[1] : (k + 1) * rows.shape[1]], rows[row])
 
 
-@bare_kernel
+@kernel
 def _subtract(x: Floats, amplitudes: Doubles, carrier: Floats) -> None:
     """Subtract from each frame of `x` the cosine and the sine, times its column of `amplitudes`."""
     for k in range(amplitudes.shape[1]):

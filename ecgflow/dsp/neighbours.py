@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.products import fill_sums
 from ecgflow.dsp.vectors import copy, sum_products
 from ecgflow.model.arrays import Doubles, Floats
@@ -43,7 +43,7 @@ def neighbour_means(values: Floats, weights: Floats) -> Floats:
     return out
 
 
-@bare_kernel
+@kernel
 def _add_lagged(out: Floats, values: Floats, shares: Floats, padded: Floats) -> None:
     _, n_leads, n = out.shape
     side = (len(padded) - n) // 2
@@ -60,7 +60,7 @@ def peaks(curves: Floats) -> tuple[Doubles, Doubles]:
     return found[0], found[1]
 
 
-@bare_kernel
+@kernel
 def _fill_peaks(found: Doubles, curves: Floats) -> None:
     height, place = found[0], found[1]
     for k in range(1, len(curves) - 1):

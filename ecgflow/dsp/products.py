@@ -2,6 +2,9 @@
 
 They are faster than BLAS and `numpy.einsum` on such shapes. And a column's result does not depend on how many
 others there are, so it is the same wherever a record is cut into blocks.
+
+BLAS splits a large product over threads, and rounds differently for each number of them. So that tables do
+not depend on that, `@` is only for products of a small, fixed size. Others are taken here or by `einsum`.
 """
 
 import math
@@ -9,8 +12,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel
-from ecgflow.dsp.vectors import ROWS, multiply_rows, sum_products
+from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.vectors import ROWS, borrowed, multiply_rows, sum_products
 from ecgflow.model.arrays import Floats, Indices
 
 
@@ -41,9 +44,10 @@ def _row_starts(n_rows: int, width: int) -> Indices:
     return width * np.arange(n_rows)
 
 
-@bare_kernel
+@kernel
 def multiply(out: Floats, matrix: Floats, x: Floats, starts: Indices) -> None:
     """Fill `out` with `matrix` times the rows that begin at `starts` in the flat array `x`."""
+    out, matrix, x, starts = borrowed(out), borrowed(matrix), borrowed(x), borrowed(starts)
     for row in range(0, len(out), ROWS):
         first, stop = len(starts), 0
         for each in range(row, row + ROWS if row + ROWS < len(out) else len(out)):
@@ -76,7 +80,7 @@ def pair_products(a: Floats, b: Floats) -> Floats:
     return out.reshape(3, *a.shape[1:])
 
 
-@bare_kernel
+@kernel
 def fill_sums(out: Floats, a: Floats, b: Floats, count: int, a_row: int, a_term: int, b_row: int) -> None:
     """out[r, i] = the sum over `count` terms k of a[r * a_row + k * a_term + i] * b[r * b_row + k * n + i].
 

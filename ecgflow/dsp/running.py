@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.model.arrays import Doubles, Indices
 
 _STRIDE = 24
@@ -24,7 +24,7 @@ def quantiles_between(
     return out.reshape(*x.shape[:-1], len(firsts))
 
 
-@bare_kernel
+@kernel
 def _window_quantiles(
     out: Doubles, rows: Doubles, firsts: Indices, stops: Indices, share: float, fewest: int, ordered: Doubles
 ) -> None:
@@ -49,7 +49,7 @@ def _window_quantiles(
             out[row, k] = _between(ordered, share * (count - 1)) if count >= fewest else np.nan
 
 
-@bare_kernel
+@kernel
 def _insert(ordered: Doubles, count: int, value: float) -> float:
     """Sort `value` in among the first `count`, and return the largest, for which there is no room.
 
@@ -61,7 +61,7 @@ def _insert(ordered: Doubles, count: int, value: float) -> float:
     return value
 
 
-@bare_kernel
+@kernel
 def _skipped(ordered: Doubles, count: int, value: float) -> int:
     """How many of a long window's first values lie below `value`, rounded down to a whole stride."""
     n = 0
@@ -70,7 +70,7 @@ def _skipped(ordered: Doubles, count: int, value: float) -> int:
     return n if n > 0 else 0  # so the compiler knows that no index counts from the end
 
 
-@bare_kernel
+@kernel
 def _between(ordered: Doubles, place: float) -> float:
     low = np.int64(place)
     return ordered[low] + ((place - low) * (ordered[low + 1] - ordered[low]) if place > low else 0.0)
@@ -90,7 +90,7 @@ def sums_between(x: np.ndarray, firsts: Indices, stops: Indices) -> Doubles:
     return out.reshape(x.shape[:-1] + firsts.shape)
 
 
-@bare_kernel
+@kernel
 def _window_sums(out: Doubles, rows: Doubles, firsts: Indices, stops: Indices, sums: Doubles) -> None:
     for row in range(len(rows)):
         total = 0.0
@@ -125,7 +125,7 @@ def quantile(x: np.ndarray, share: float) -> float:
     return float(quantiles_between(x, np.array([0]), np.array([len(x)]), share)[0])
 
 
-@bare_kernel
+@kernel
 def low_quantile(x: Doubles, share: float, room: Doubles) -> float:
     """`quantile` for kernels, of values without NaN. It sorts into `room` only as many as it needs."""
     place = share * (len(x) - 1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.vectors import add_scaled, dot
 from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
 
@@ -20,7 +20,7 @@ def energies(bands: Signal, edges: Indices) -> Doubles:
     return energy
 
 
-@bare_kernel
+@kernel
 def _energies(energy: Doubles, bands: Signal, edges: Indices) -> None:
     for k in range(len(bands)):
         for i in range(len(edges) - 1):
@@ -28,7 +28,7 @@ def _energies(energy: Doubles, bands: Signal, edges: Indices) -> None:
             energy[k, i] = dot(part, part)
 
 
-@bare_kernel
+@kernel
 def add_segments(out: Floats, bands: Signal, edges: Indices, gains: Doubles) -> None:
     """Add each segment of each band to `out`, times its gain. `gains` is shaped (bands, segments)."""
     for i in range(len(edges) - 1):

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel, before_first_call
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.extrema import find_extrema
 
 LANES = 16  # samples in one vector store: most gaps between knots are shorter
@@ -33,7 +33,7 @@ def sift_modes(x: np.ndarray, sifts: int, spent_range: float, modes: np.ndarray)
     return _sift(modes, sifts, spent_range, sifted, slopes, at, level, work)
 
 
-@bare_kernel
+@kernel
 def _sift(
     modes: np.ndarray,
     sifts: int,
@@ -70,7 +70,7 @@ def _sift(
                     knot, following, row = at[np.uint64(start + k)], at[np.uint64(start + k + 1)], _REACH + k
                     i = min(max(knot, 0), n)
                     while True:
-                        _subtract_cubic(
+                        subtract_cubic(
                             now, then, i, i - knot, work[0, row], work[1, row], work[2, row], work[3, row]
                         )
                         i += LANES
@@ -83,7 +83,7 @@ def _sift(
     return len(modes) - 1
 
 
-@bare_kernel
+@kernel
 def _mirror(
     x: np.ndarray, edge: int, at: np.ndarray, level: np.ndarray, outer: int, inward: int, count: int
 ) -> int:
@@ -112,7 +112,7 @@ def _mirror(
     return outer - _MIRRORED * inward
 
 
-@bare_kernel
+@kernel
 def _solve_curvatures(at: np.ndarray, level: np.ndarray, work: np.ndarray) -> None:
     """Leave in `work[5]` a sixth of both not-a-knot splines' second derivatives, in `work[7]` the chords.
 
@@ -152,7 +152,7 @@ def _solve_curvatures(at: np.ndarray, level: np.ndarray, work: np.ndarray) -> No
             curvature[end] = curvature[near] + ratio * (curvature[near] - curvature[far])
 
 
-@bare_kernel
+@kernel
 def _reduce(work: np.ndarray, source: int, n: int, stride: int) -> None:
     """Eliminate from each equation its neighbours `stride` away, into the other three rows of `work`."""
     one, target = work.dtype.type(1), 3 - source
@@ -166,7 +166,7 @@ def _reduce(work: np.ndarray, source: int, n: int, stride: int) -> None:
         work[target + 2, i] = (right[i] - left * right[back] - ahead * right[on]) * scale
 
 
-@bare_kernel
+@kernel
 def _mean_cubics(at: np.ndarray, level: np.ndarray, offset: int, work: np.ndarray) -> None:
     """Leave in `work[:4]` the mean envelope's coefficients from each knot but the first and last two."""
     real = level.dtype.type
@@ -184,47 +184,9 @@ def _mean_cubics(at: np.ndarray, level: np.ndarray, offset: int, work: np.ndarra
         work[3, _REACH + k] = half * (cubic[k + 1] + d)
 
 
-def _subtract_cubic(
+def subtract_cubic(
     x: np.ndarray, out: np.ndarray, i: int, t: int, c0: Any, c1: Any, c2: Any, c3: Any
 ) -> None:
-    """`out[i + k] = x[i + k] - cubic(t + k)` for `LANES` values of k. Kernels use the vector code below."""
+    """`out[i + k] = x[i + k] - cubic(t + k)` for `LANES` values of k. Kernels use vector code for it."""
     times = np.arange(t, t + LANES, dtype=x.dtype)
     out[i : i + LANES] = x[i : i + LANES] - (c0 + times * (c1 + times * (c2 + times * c3)))
-
-
-@before_first_call
-def _use_vector_code() -> None:
-    from llvmlite import ir
-    from numba import types
-    from numba.extending import intrinsic, overload
-
-    @overload(_subtract_cubic, jit_options={"forceinline": True}, strict=False)
-    def _in_kernels(*_: Any) -> Any:
-        return lambda x, out, i, t, c0, c1, c2, c3: _vector_code(x, out, i, t, c0, c1, c2, c3)  # type: ignore[call-arg]
-
-    @intrinsic
-    def _vector_code(_: Any, x: Any, out: Any, i: Any, t: Any, c0: Any, c1: Any, c2: Any, c3: Any) -> Any:
-        """Numba vectorises only long loops, and on noise the knots are two samples apart."""
-
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-            vector = ir.VectorType(context.get_value_type(x.dtype), LANES)
-            lane_zero = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
-
-            def spread(value: Any) -> Any:
-                first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
-                return builder.shuffle_vector(first, first, lane_zero)
-
-            def address(array: Any) -> Any:
-                data = context.make_array(x)(context, builder, array).data
-                return builder.bitcast(builder.gep(data, [arguments[2]]), vector.as_pointer())
-
-            times = spread(builder.sitofp(arguments[3], vector.element))
-            times = builder.fadd(times, vector([float(k) for k in range(LANES)]))
-            cubic = spread(arguments[7])
-            for coefficient in arguments[6:3:-1]:
-                product = builder.fmul(cubic, times, flags=["contract"])
-                cubic = builder.fadd(product, spread(coefficient), flags=["contract"])
-            difference = builder.fsub(builder.load(address(arguments[0]), align=1), cubic)
-            builder.store(difference, address(arguments[1]), align=1)
-
-        return types.void(x, out, types.int64, types.int64, c0, c1, c2, c3), generate

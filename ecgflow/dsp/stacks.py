@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.model.arrays import Doubles, Floats, Indices
 
 
@@ -18,7 +18,7 @@ def values_at(beats: Floats, at: Doubles | Indices) -> Floats:
     return out
 
 
-@bare_kernel
+@kernel
 def _fill_values(out: Floats, beats: Floats, at: Doubles) -> None:
     last = beats.shape[2] - 1
     for beat in range(len(beats)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.vectors import add_scaled, copy, correlate
 from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
 
@@ -29,7 +29,7 @@ def split_bands(padded: Floats, levels: Indices, bands: Signal) -> None:
     _split(padded, levels, bands, margin, _SPLINE, tiles)
 
 
-@bare_kernel
+@kernel
 def _split(
     padded: Floats, levels: Indices, bands: Signal, margin: int, spline: Floats, tiles: Signal
 ) -> None:

@@ -4,13 +4,13 @@ import logging
 import math
 import sys
 from collections.abc import Callable, Sequence
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import count
 from queue import SimpleQueue
 from typing import Protocol
 
+from ecgflow.dsp.compiled import is_compiled
 from ecgflow.model.record import Failure
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.progress import Listener
@@ -20,12 +20,10 @@ from ecgflow.pipelines.runners.forks import Fork
 from ecgflow.pipelines.runners.processes import (
     WorkerProcess,
     fork_workers,
-    help_to_compile,
     import_worker,
     serve,
     start_process,
 )
-from ecgflow.pipelines.runners.rehearsal import sharing_the_compiling
 from ecgflow.pipelines.runners.schedule import Schedule
 from ecgflow.pipelines.runners.tasks import Assignment, Compiling, Done, Ended, Lane, Request
 from ecgflow.reading.archive.source import Source
@@ -39,8 +37,6 @@ _LEAST_COST_FOR_PROCESSES = 2 * CHUNK_COST
 _LEAST_COST_A_PROCESS = CHUNK_COST // 8
 # After this many processes in a row have ended before they asked for work, a thread takes their place.
 _MOST_FAILED_STARTS = 3
-# More processes than this do not shorten the compiling: the largest kernel takes that share of it.
-_MOST_COMPILING = 8
 
 _log = logging.getLogger(__name__)
 
@@ -67,9 +63,7 @@ def run_locally(job: Job, plan: Plan, runner: LocalRunner, listener: Listener | 
     schedule = Schedule(plan.shards, n_workers)
     forks = fork_workers(n_processes if arguments else 0, job.config)
     pool = _Pool(job, replace(runner, workers=1), arguments, schedule, forks)
-    # Threads cannot compile side by side, so on a first run they get processes to help with that.
-    n_helpers = 0 if arguments or runner.processes is False else min(runner.workers, _MOST_COMPILING) - 1
-    with sharing_the_compiling(job.config, partial(pool.begin_compiling, n_helpers)), closing(pool):
+    with closing(pool):
         for _ in range(n_workers):
             pool.add_worker()
         pool.run(listener)
@@ -115,17 +109,7 @@ class _Pool:
         self._numbers = count()
         self._messages: SimpleQueue[tuple[int, object]] = SimpleQueue()
         self._requests: list[tuple[int, Request]] = []
-        self._is_compiling = False
-        self._helpers: list[_Worker] = []
-
-    def begin_compiling(self, n_helpers: int) -> None:
-        self._messages.put((-1, Compiling()))
-        if n_helpers and sys.executable and (arguments := _pickled(self._job, self._runner)):
-            with suppress(OSError):
-                for _ in range(n_helpers):
-                    self._helpers.append(
-                        WorkerProcess(arguments, lambda _: None, start_process(help_to_compile))
-                    )
+        self._is_compiling = not is_compiled()
 
     def add_worker(self, failed_starts: int = 0) -> None:
         number = next(self._numbers)
@@ -180,7 +164,7 @@ class _Pool:
         return True
 
     def close(self) -> None:
-        workers = [slot.worker for slot in self._slots.values()] + self._helpers
+        workers = [slot.worker for slot in self._slots.values()]
         for worker in workers:
             worker.stop()
         # Ctrl-C must not wait for a thread whose request is being retried through an outage.

@@ -22,8 +22,7 @@ from ecgflow.config.config import Config
 from ecgflow.errors import EcgflowError
 from ecgflow.pipelines.process import ONE_THREAD, preload
 from ecgflow.pipelines.runners.forks import Fork, can_fork
-from ecgflow.pipelines.runners.rehearsal import load_kernels, rehearse, sharing_the_compiling
-from ecgflow.pipelines.runners.tasks import Assignment, Compiling, Ended, Lane
+from ecgflow.pipelines.runners.tasks import Assignment, Ended, Lane
 
 if TYPE_CHECKING:
     from ecgflow.pipelines.runners.worker import Worker
@@ -49,7 +48,7 @@ _log = logging.getLogger(__name__)
 
 
 def start_process(main: Callable[[], NoReturn]) -> "subprocess.Popen[bytes]":
-    """A fresh interpreter that runs `serve` or `help_to_compile`."""
+    """A fresh interpreter that runs `serve`."""
     start = _START.format(module=__name__, main=main.__name__)
     return subprocess.Popen(
         [sys.executable, "-P", "-c", start, *map(str, sys.path)],
@@ -64,7 +63,6 @@ def fork_workers(n: int, config: Config) -> list[Fork]:
     forks: list[Fork] = []
     if n and can_fork():
         import_worker()
-        load_kernels(config)
         with suppress(OSError):
             while len(forks) < n and can_fork():
                 forks.append(Fork(serve, forks))
@@ -199,19 +197,9 @@ def serve() -> NoReturn:
     except Exception:
         _log.warning("a worker process cannot load the job", exc_info=True)
         os._exit(1)
-    with sharing_the_compiling(job.config, lambda: parent.send(Compiling())):
-        worker = worker_class(job, runner, parent.send)
-        while True:
-            try:
-                worker.reply(*parent.receive())
-            except Exception as error:
-                parent.send(error)
-
-
-def help_to_compile() -> NoReturn:
-    """The main function of a child that only rehearses."""
-    preload(_NUMBA_ARRAYS)
-    parent, arguments = _connect()
-    threading.Thread(target=parent.receive, daemon=True).start()  # it exits if the parent dies
-    rehearse(pickle.loads(arguments)[0].config)
-    os._exit(0)
+    worker = worker_class(job, runner, parent.send)
+    while True:
+        try:
+            worker.reply(*parent.receive())
+        except Exception as error:
+            parent.send(error)

@@ -3,6 +3,7 @@ import pytest
 from scipy import ndimage
 
 from ecgflow.dsp import filters, vectors
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.gaps import bridge_gaps, restore_gaps
 from ecgflow.dsp.starlet import margin_for, split_bands
 
@@ -49,13 +50,19 @@ def test_starlet_bands_match_scipy(n, levels):
         np.testing.assert_allclose(bands[k:].sum(axis=0), smooths[level][margin:-margin], atol=1e-5)
 
 
+@kernel
+def dot_then_add_half(a, b):
+    product = vectors.dot(a, b)
+    vectors.add_scaled(a, b, 0.5)
+    return product
+
+
 @pytest.mark.parametrize("n", [0, 1, 15, 16, 17, 32, 100])
 @pytest.mark.parametrize("stride", [1, 2])
 def test_vector_loops_do_each_sample_once(n, stride):
     a, b = noise(2, 300)[:, ::stride]
-    assert vectors.dot(a[:n], b) == pytest.approx(a[:n] @ b[:n], abs=1e-4)
-    expected = a + 0.5 * b * (np.arange(len(a)) < n)
-    vectors.add_scaled(a[:n], b, 0.5)
+    product, expected = a[:n] @ b[:n], a + 0.5 * b * (np.arange(len(a)) < n)
+    assert dot_then_add_half(a[:n], b) == pytest.approx(product, abs=1e-4)
     np.testing.assert_allclose(a, expected, atol=1e-6)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgflow.beat.features.levels import st_levels
 from ecgflow.beat.features.medians import known_median
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.model.arrays import Doubles, Floats
 from ecgflow.model.block import Block
 from ecgflow.model.features import Features
@@ -45,7 +45,7 @@ def audit_steps(block: Block, features: Features, own: slice) -> tuple[Doubles, 
     return removed_uv, shift_uv
 
 
-@bare_kernel
+@kernel
 def _rms_difference(before_uv: Floats, after_uv: Floats) -> float:
     """Over the samples that are not missing."""
     squares = count = np.float32(0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ecgflow.beat.cleaning.spline import PQ_S
 from ecgflow.dsp.averaging import like_neighbours, noise_weights, weighted_means
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.filters import levels_at
 from ecgflow.dsp.running import quantiles_between, sums_between, windows_around
 from ecgflow.dsp.vectors import add_scaled, dot
@@ -86,7 +86,7 @@ def _reach(st_uv: Floats, weights: Doubles, order: Indices, firsts: Indices, sto
     return reach
 
 
-@bare_kernel
+@kernel
 def _fit_qrs(model: Floats, x: Floats, zones: Indices, terms: Floats) -> None:
     """Give each mean QRS complex its own beat's size, and its timing between two samples."""
     for i in range(len(zones)):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.filters import levels_at
 from ecgflow.dsp.running import running_mean
 from ecgflow.model.arrays import Doubles, Floats, Indices, Signal
@@ -70,7 +70,7 @@ def _filled(
     return at, level_uv.astype(np.float64)
 
 
-@bare_kernel
+@kernel
 def _subtract_spline(out: Floats, x: Floats, at: Indices, level: Doubles, zeros: Doubles) -> None:
     """Between the outer knots, out = x less the natural cubic spline through them."""
     n, bend, pivot = len(at), zeros[0], zeros[1]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel, kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.running import low_quantile
 from ecgflow.dsp.vectors import correlate
 from ecgflow.model.arrays import Doubles, Floats
@@ -97,7 +97,12 @@ def qrs_bounds_of(rule: QrsRule, beats_uv: Floats, weights: Doubles, fs_hz: floa
     """
     bounds = np.empty((2, len(beats_uv)))
     _bounds(
-        bounds, _by_side(rule), np.ascontiguousarray(beats_uv), np.ascontiguousarray(weights), fs_hz, fiducial
+        bounds,
+        _by_side(rule),
+        np.ascontiguousarray(beats_uv),
+        np.ascontiguousarray(weights),
+        float(fs_hz),
+        fiducial,
     )
     return bounds
 
@@ -195,7 +200,7 @@ def _bounds(
             bounds[side, beat] = -extent if not side else extent if extent > 1 else 1.0
 
 
-@bare_kernel
+@kernel
 def _fall(speed: Doubles, last: int, threshold: float, lull: float, revival: float) -> float:
     """Where, after `last`, the speed falls below `threshold` for good."""
     total = best = 0.0

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgflow.beat.trace import TRACE_HZ, Trace
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.layers import STRIDE, Layers, chances
 from ecgflow.dsp.neighbours import around
 from ecgflow.dsp.running import running_mean
@@ -71,7 +71,7 @@ class Scan:
         at = np.flatnonzero((own > earlier.max(axis=0).clip(min=0)) & (own >= later.max(axis=0)))
         lags = np.arange(-2, 3)
         hump = _chance(self.qrs_odds.take(at[:, None] + lags, mode="clip")).astype(np.float64)
-        return self.start_s + (at + 0.5 + hump @ lags / hump.sum(axis=1)) * FRAMES_S[0]
+        return self.start_s + (at + 0.5 + (hump * lags).sum(axis=1) / hump.sum(axis=1)) * FRAMES_S[0]
 
     def trust(self, time_s: Doubles) -> Floats:
         """The chance that each lead is not foreign at these times, shaped (leads, times)."""
@@ -115,7 +115,7 @@ def detector_inputs(trace: Trace) -> tuple[Floats, Floats]:
     return steps_uv[:, None], np.log(power, out=power)
 
 
-@bare_kernel
+@kernel
 def _fill_power(power: Floats, rough_uv: Floats) -> None:
     for i in range(len(power)):
         total = np.float32(1)  # so that silence has a logarithm

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.running import running_quantile
 from ecgflow.dsp.runs import runs
 from ecgflow.model.arrays import Codes, Doubles, Floats, Indices, Signal
@@ -70,7 +70,7 @@ def beat_quality(raw_uv: Signal, fs_hz: float, samples: Indices, qrs: Indices, n
     return quality
 
 
-@bare_kernel
+@kernel
 def _ranges(out: Doubles, x: Floats, starts: Indices, width: int) -> None:
     """Five rows for the `width` samples from each start, with NaN at a gap.
 

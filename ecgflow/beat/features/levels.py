@@ -3,7 +3,7 @@
 import numpy as np
 
 from ecgflow.beat.delineation.isoelectric import LEVEL_HALF_S
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.filters import levels_at
 from ecgflow.dsp.running import running_mean
 from ecgflow.model.arrays import Doubles, Floats, Indices, Mask, Signal
@@ -81,7 +81,7 @@ def _spans(signal_uv: Signal, starts: Indices, stops: Indices) -> Floats:
     return found
 
 
-@bare_kernel
+@kernel
 def _fill_spans(found: Floats, signal_uv: Signal, starts: Indices, stops: Indices) -> None:
     for lead in range(len(signal_uv)):
         for i in range(len(starts)):

@@ -133,8 +133,8 @@ class Segment:
             frame, skip = divmod(first, channel.per_frame)
             counts = fetched.counts[(frame - fetched.first_frame) * self.frame_values + channel.offset :]
             width, per_frame = self.frame_values, channel.per_frame
-        scale = (channel.baseline, channel.uv_per_count, channel.missing)
-        _to_microvolts(counts, width, per_frame, skip, *scale, out_uv)
+        scale = (float(channel.baseline), float(channel.uv_per_count), channel.missing)
+        _to_microvolts(_read_only(counts), width, per_frame, skip, *scale, out_uv)
 
     def _alone(self, channel: Channel, first: int, stop: int) -> Counts:
         parts = []
@@ -162,7 +162,7 @@ class Segment:
             max(-(-(edge - self.start) // self.frame_samples) - fetched.first_frame, 0)
             for edge in (core.start, core.stop)
         )
-        frames = fetched.counts[first * self.frame_values : stop * self.frame_values]
+        frames = _read_only(fetched.counts[first * self.frame_values : stop * self.frame_values])
         return _add_up(frames, self.frame_values, channel.offset, channel.per_frame) % CHECKSUM_MODULUS
 
 
@@ -221,6 +221,13 @@ class SegmentSamples:
             if segment.overlaps(start, stop):
                 segment.read_into(signal_uv, int(start), core, residues)
         return signal_uv, tuple((residues % CHECKSUM_MODULUS).tolist())
+
+
+def _read_only(counts: Counts) -> Counts:
+    """Some formats give read-only arrays, which are another type to numba. A kernel must see only one."""
+    view = counts.view()
+    view.flags.writeable = False
+    return view
 
 
 @kernel

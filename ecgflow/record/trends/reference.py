@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgflow.dsp.compiled import bare_kernel
+from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.running import running_mean, running_quantile, sums_between
 from ecgflow.model.arrays import Doubles, Indices, Mask
 from ecgflow.record.trends.posture import Steps, judged_in_pairs
@@ -171,7 +171,7 @@ def _lasting_level(
     return bins_uv[path]
 
 
-@bare_kernel
+@kernel
 def _best_path(
     path: Indices,
     place: Indices,
