@@ -25,6 +25,7 @@ _SMALLEST_STEP_UV = 40.0  # A smaller step is followed as drift.
 _TURNING_UV = 30.0  # A level this uncertain is passed over, since turning makes noise.
 # Which measured windows are compared, counted outward from a step: from the next to those minutes away.
 _NEXT, _NEAR, _AROUND, _HELD = slice(0, 1), slice(1, 6), slice(1, 15), slice(30, 48)
+_FEWEST = 2 * _NEAR.stop  # A step is found only among more windows than this.
 _UNDONE_SHARE = 0.4  # A step undoes the one before if it leaves less than this share of it.
 _GAP = 3  # windows; across so many, it is not seen how fast a step came
 _LOW_VOLTAGE_UV = 200.0  # added to a QRS complex's height, so that noise on a small one is no large share
@@ -53,6 +54,8 @@ def _fitted_weights() -> dict[str, float]:
 
 def find_steps(trend: StTrend, lead: int, windows: Mask, axis_change: float) -> Steps:
     """The steps among `windows`. None is an axis shift unless the QRS changes by the share `axis_change`."""
+    if np.count_nonzero(windows) <= _FEWEST:  # Weighing no steps would take a tenth of a short record's time.
+        return Steps(np.empty(0, np.int64), np.empty(0), np.empty(0))
     window, size_uv, signs = step_signs(trend, lead, windows)
     log_odds = sum(weight * signs[name] for name, weight in _fitted_weights().items())
     enough = signs["qrs_share"] >= np.log(axis_change)
@@ -130,7 +133,7 @@ def _medians(values: Doubles) -> Doubles:
 def _first_after_steps(level_uv: Doubles) -> Indices:
     """Where the next few levels differ most from the last few. Near an end, it is not known if they stay."""
     half = _NEAR.stop // 2
-    if len(level_uv) <= 2 * _NEAR.stop:
+    if len(level_uv) <= _FEWEST:
         return np.empty(0, np.int64)
     change_uv = np.abs(np.convolve(level_uv, np.repeat([1, -1], half) / half, "valid"))
     is_largest = sliding_window_view(np.pad(change_uv, half), 2 * half + 1).argmax(axis=1) == half
