@@ -30,7 +30,9 @@ def load(tmp_path, monkeypatch):
 
     def load(**texts):
         for name, text in texts.items():
-            (tmp_path / "dsp" / f"{name}.py").write_text(text)
+            file = tmp_path / "dsp" / f"{name}.py"
+            if not file.exists() or file.read_text() != text:  # older numbas know a file by its time
+                file.write_text(text)
         monkeypatch.setattr(compiled, "_DIGEST", compiled._source_digest(tmp_path))
         for name, text in texts.items():
             module = type(sys)(name)
