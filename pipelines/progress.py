@@ -13,7 +13,7 @@ class Progress:
         total_s: The seconds to compute in all: estimated from the sizes of files, until every header is read.
         n_finished: The records whose tables have been published.
         n_records: The records to do in all.
-        is_compiling: Whether the local runner has had to compile kernels, as a first run does.
+        is_compiling: Whether the local runner is about to compile kernels, as a first run does.
     """
 
     done_s: float = 0.0

@@ -93,10 +93,14 @@ class LocalRunner(Runner):
     """
 
     def run_plan(self, job: Job, plan: Plan, listener: Listener | None = None) -> None:
+        from ecgflow.dsp.compiled import is_compiled
+        from ecgflow.pipelines.progress import Progress
         from ecgflow.pipelines.runners.pool import run_pieces
 
         if any(word.startswith(("--direct_running_mode", "--direct_num_workers")) for word in self.beam_args):
             return super().run_plan(job, plan, listener)  # the user has asked for Beam's own workers
+        if listener and not is_compiled():
+            listener(Progress(n_records=len(plan.to_do), is_compiling=True))
         run_pieces(job, plan, self._pool(job, plan), replace(self, workers=1), listener)
 
     @contextmanager
