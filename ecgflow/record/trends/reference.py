@@ -90,6 +90,8 @@ def resting_level(
         For each window, the reference, and the step that an axis shift gives it there.
     """
     known = np.isfinite(level_uv)
+    if len(known) == 1:  # a resting ECG of 10 s, of which an archive may hold thousands
+        return level_uv.copy(), np.zeros(1)
     named = named & known
     edges = np.union1d(np.append(np.arange(0, len(known), _CELL), len(known)), steps.window)
     step_uv, log_odds = np.zeros(len(edges) - 1), np.full(len(edges) - 1, -np.inf)
