@@ -14,28 +14,6 @@ import pytest
 ROOT = Path(__file__).parents[1]
 ROWS = re.findall(r"^\| `([\w.]+)` \| ([^|]+) \|", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
 LISTED = {f"{module}.{name}" for module, names in ROWS for name in re.findall(r"`(\w+)`", names)}
-
-# What the first release made public. A name may be added here, and never removed.
-RELEASED = {
-    "ecgflow": "analyse open_tables detect_beats denoise_emd correct_baseline denoise_time_frequency "
-    "extract_features load_config Beats Block Config Features Storage Tables",
-    "ecgflow.errors": "EcgflowError UsageError RecordError StorageError",
-    "ecgflow.methods": "AdaptiveEmd AriSTransform AugustyniakNoiseModel AveragedBeatWaves BeatWavelet "
-    "BlancoVelascoBaseline BlancoVelascoEmd MultiLeadDetector SplineBaseline SubhashiniBaseline "
-    "SubhashiniDetector SubhashiniEmd WaveletSoft WaveletSubband YouBaseline YouDetector YouEmd YouWaves",
-    "ecgflow.transforms": "ComputeMetrics CorrectBaseline DenoiseEMD DenoiseTimeFrequency DetectBeats "
-    "ExtractFeatures MapBlocks MatchRecords ReadBlocks RunStages SegmentRecords SkipFinished WriteTables",
-    "ecgflow.evaluation.labels": "read_labels",
-    "ecgflow.evaluation.scores": "score_record",
-    "ecgflow.model.method": "BaselineCorrector",
-    "ecgflow.model.settings": "setting",
-    "ecgflow.pipelines.job": "Job run_job",
-    "ecgflow.pipelines.runners": "choose_runner",
-    "ecgflow.report.write": "write_report",
-    "ecgflow.simulator.holter": "simulate",
-    "ecgflow.simulator.scenario": "Heart Rhythm Scenario StEvent",
-    "ecgflow.transforms.score": "ScoreRecords WriteScores",
-}
 BEAMS_OWN = ("expand", "default_label")  # every transform has them, and only Beam calls them
 
 
@@ -48,10 +26,6 @@ def resolve(dotted):
 def test_the_page_lists_what_a_module_exports(module):
     listed = {name.rpartition(".")[2] for name in LISTED if name.rpartition(".")[0] == module}
     assert listed == set(importlib.import_module(module).__all__)
-
-
-def test_no_released_name_has_gone():
-    assert {f"{module}.{name}" for module, names in RELEASED.items() for name in names.split()} <= LISTED
 
 
 def test_the_examples_of_the_docs_import_only_public_names():

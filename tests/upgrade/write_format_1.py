@@ -2,7 +2,7 @@
 
 Run it with the Python of an installation of that release, on Linux:
 
-    python tests/upgrade/write_format_1.py OLD_CHECKOUT
+    python tests/upgrade/write_format_1.py
 
 A source is known by its absolute path, so the archive is reached through /proc/self/cwd, which is the
 same path wherever the files are unpacked.
@@ -115,25 +115,20 @@ def write_outs():
         server.shutdown()
 
 
-def write_texts(checkout):
-    for folder in ("configs", "docs", "examples"):
-        Path(folder).mkdir()
+def write_configs():
+    Path("configs").mkdir()
     for preset in PRESETS:
         Path("configs", f"{preset}.toml").write_text(ecgflow("config", "--preset", preset))
-    for page in [checkout / "README.md", *checkout.glob("docs/*.md")]:
-        shutil.copy(page, "docs")
-    for name in ("custom_stage.py", "rank_by_burden.py", "holter.yaml"):
-        shutil.copy(checkout / "pipelines/examples" / name, "examples")
 
 
 if __name__ == "__main__":
     assert FORMAT_VERSION == 1, "this is not the old release"
-    target, checkout = Path(__file__).resolve().with_name("format_1.tar.xz"), Path(sys.argv[1]).resolve()
+    target = Path(__file__).resolve().with_name("format_1.tar.xz")
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         write_recordings()
         write_outs()
-        write_texts(checkout)
+        write_configs()
         with tarfile.open(target, "w:xz") as tar:
             for path in sorted(Path().iterdir()):
                 tar.add(path)
