@@ -1,6 +1,6 @@
 """How integers are packed into bytes, under the names that WFDB gives the formats.
 
-EDF and ISHNE use format 16, and BDF format 24.
+EDF and ISHNE use format 16, and BDF format 24. wfdb's public readers take only whole files, never bytes.
 """
 
 from collections.abc import Callable
@@ -50,25 +50,38 @@ def _unpack_212(packed: Codes) -> Counts:
     return counts
 
 
-def _by_wfdb(name: str, bits: int, group_bytes: int, group_values: int, last: tuple[int, ...]) -> Encoding:
-    def unpack(packed: Codes) -> Counts:
-        # wfdb's public readers open files themselves, read ahead on S3 and parse the header at each call.
-        from wfdb.io._signal import _blocks_to_samples
+def _signed(values: Counts, bits: int) -> Counts:
+    """The lowest `bits` bits of each value, read as two's complement."""
+    sign = 1 << (bits - 1)
+    return ((values & (2 * sign - 1)) ^ sign) - sign
 
-        return _blocks_to_samples(packed, len(packed) // group_bytes * group_values, name)
 
-    return Encoding(bits, group_bytes, group_values, unpack, last)
+def _unpack_24(packed: Codes) -> Counts:
+    low, middle, high = packed.reshape(-1, 3).T.astype(np.int32)
+    return _signed(low | middle << 8 | high << 16, 24)
+
+
+def _unpack_310(packed: Codes) -> Counts:
+    # Each of two 16-bit words holds a value above an unused bit, and above that five bits of the third value.
+    first, second = packed.view("<u2").reshape(-1, 2).T.astype(np.int32)
+    values = np.column_stack([first >> 1, second >> 1, first >> 11 | second >> 11 << 5])
+    return _signed(values.ravel(), 10).astype(np.int16)
+
+
+def _unpack_311(packed: Codes) -> Counts:
+    values = packed.view("<i4")[:, None] >> np.array([0, 10, 20], np.int32)
+    return _signed(values.ravel(), 10).astype(np.int16)
 
 
 ENCODINGS = {
     "8": Encoding(8, 1, 1, lambda packed: packed.view(np.int8)),
     "16": Encoding(16, 2, 1, lambda packed: packed.view("<i2")),
-    "24": _by_wfdb("24", 24, 3, 1, (0, 0, 0)),
+    "24": Encoding(24, 3, 1, _unpack_24),
     "32": Encoding(32, 4, 1, lambda packed: packed.view("<i4")),
     "61": Encoding(16, 2, 1, lambda packed: packed.view(">i2").astype(np.int16)),
     "80": Encoding(8, 1, 1, lambda packed: packed.astype(np.int16) - 128),
     "160": Encoding(16, 2, 1, lambda packed: (packed.view("<u2") ^ 0x8000).view(np.int16)),
     "212": Encoding(12, 3, 2, _unpack_212, (0, 0, 1)),
-    "310": _by_wfdb("310", 10, 4, 3, (0, 0, 1, 1)),
-    "311": _by_wfdb("311", 10, 4, 3, (0, 0, 1, 2)),
+    "310": Encoding(10, 4, 3, _unpack_310, (0, 0, 1, 1)),
+    "311": Encoding(10, 4, 3, _unpack_311, (0, 0, 1, 2)),
 }
