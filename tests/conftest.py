@@ -1,5 +1,7 @@
+import asyncio
 import os
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -56,3 +58,12 @@ def s3(s3_server, monkeypatch):
     for name, value in s3_server.env.items():
         monkeypatch.setenv(name, value)
     return s3_server
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    """Failed requests to S3 are repeated as often as ever, but almost at once."""
+    monkeypatch.setattr("ecgflow.storage.retries.LONGEST_PAUSE_S", 0.005)
+    monkeypatch.setattr("botocore.retries.standard.ExponentialBackoff.delay_amount", lambda *_: 0.001)
+    hasty = SimpleNamespace(**vars(asyncio) | {"sleep": lambda _: asyncio.sleep(0.001)})
+    monkeypatch.setattr("s3fs.core.asyncio", hasty)

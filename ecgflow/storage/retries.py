@@ -1,6 +1,11 @@
-"""How long to keep asking a server that fails."""
+"""How long to keep asking a server that fails.
+
+s3fs and its kin repeat a request for some seconds. This waits out a longer outage, and tells it from a fault
+of one file. For web servers, whose client repeats nothing, it also covers the short faults.
+"""
 
 import itertools
+import math
 import random
 import time
 from collections.abc import Callable
@@ -46,12 +51,15 @@ class Retrier:
         self._is_transient = is_transient
         self.has_answered = False
 
-    def run(self, request: Callable[[], T], others_work: Callable[[], bool] = lambda: False) -> T:
+    def run(
+        self, request: Callable[[], T], others_work: Callable[[], bool] = lambda: False, waits: bool = True
+    ) -> T:
         """The result of `request`, repeated while it fails in a way that may pass.
 
         If it keeps failing although `others_work`, the fault is this file's own: that is an `OSError`.
+        Unless it `waits` for an outage to end, it makes `MIN_ATTEMPTS`.
         """
-        began, waited_s = time.monotonic(), 0.0
+        failing_since, waited_s = math.inf, 0.0
         for attempt in itertools.count(1):
             try:
                 result = request()
@@ -65,8 +73,9 @@ class Retrier:
                 if (attempt >= ATTEMPTS_ON_ONE_FILE or asks_too_much) and others_work():
                     raise OSError(f"the server keeps failing on it ({describe(error)})") from error
                 patience_s = OUTAGE_S if self.has_answered else FIRST_CONTACT_S
-                is_overdue = attempt >= MIN_ATTEMPTS and time.monotonic() - began - waited_s > patience_s
-                if is_overdue or asks_too_much:
+                failing_since = min(failing_since, time.monotonic())
+                is_overdue = not waits or time.monotonic() - failing_since - waited_s > patience_s
+                if (is_overdue and attempt >= MIN_ATTEMPTS) or asks_too_much:
                     raise GaveUpError(f"no good answer in {attempt} attempts ({describe(error)})") from error
                 pause_s = min(FIRST_PAUSE_S * 2 ** min(attempt - 1, 16), LONGEST_PAUSE_S)
                 time.sleep(wait_s + pause_s * _jitter.uniform(0.5, 1.0))

@@ -1,34 +1,35 @@
-"""S3 through s3fs, one request at a time: each is retried on its own, and none reads ahead."""
+"""S3 through s3fs, with what s3fs lacks: checked reads, conditional copies and checked deletions."""
 
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from fsspec.asyn import sync
 
 from ecgflow.errors import StorageError
-from ecgflow.storage import retries, s3_client, urls
+from ecgflow.storage import s3_client, urls
 from ecgflow.storage.backend import FileInfo, Listing
 from ecgflow.storage.ranges import Reply, range_header, read_range
 from ecgflow.storage.remote import RemoteStore
-from ecgflow.storage.s3_client import code_of, status_of
+from ecgflow.storage.retries import describe
+from ecgflow.storage.s3_client import status_of
 from ecgflow.storage.s3_options import S3Options
+
+T = TypeVar("T")
 
 STALL_S = 8.0
 """Silence for this long is a lost request. S3 normally answers in under 0.2 s."""
 RENEWAL_S = 60.0
 """How long to wait for a credentials file to be renewed, when the keys in it have stopped working."""
 _SLOWEST_BYTES_PER_S = 50_000
-_PART_BYTES = 16 << 20
+_PART_BYTES = 8 << 20  # s3fs sends a file in parts if it fills two
 _LARGEST_COPY_BYTES = 256 << 20  # the server must finish within a request's deadline
 _KEYS_PER_DELETE = 1000
-_DELETE_ATTEMPTS = 4  # few, because what is left behind costs only its storage
-_INTERNAL_ERRORS = ("InternalError", "ServiceUnavailable")
 
 
 class S3Store(RemoteStore):
@@ -49,24 +50,26 @@ class S3Store(RemoteStore):
         )
 
     def put(self, url: str, data: bytes, staging: str | None = None) -> None:
-        self._write("put_object", url, Body=data)
+        self._request(
+            "write", url, lambda: self._fs.pipe_file(_path(url), data, timeout=_deadline_s(len(data)))
+        )
 
     def move(self, source: FileInfo, url: str, replaced: FileInfo | None) -> bool:
-        condition = {"If-Match": f'"{replaced.version}"'} if replaced else {"If-None-Match": "*"}
+        condition = {"IfMatch": f'"{replaced.version}"'} if replaced else {"IfNoneMatch": "*"}
         # Some servers refuse a condition on a copy, or hold it against the source.
-        for headers in (condition, {}):
-            if self.copy(source, url, headers):
+        for conditions in (condition, {}):
+            if self.copy(source, url, **conditions):
                 return True
             if self.info(url) != replaced or not self.info(source.url):
                 return False
         raise NotImplementedError
 
-    def copy(self, source: FileInfo, url: str, conditions: Mapping[str, str] | None = None) -> bool:
+    def copy(self, source: FileInfo, url: str, **conditions: str) -> bool:
         if source.size > _LARGEST_COPY_BYTES:
             return False
+        arguments = {"CopySource": self._place(source.url), **self._place(url), **conditions}
         try:
-            original = {**self._place(source.url), "conditions": conditions or {}}
-            self._write("copy_object", url, CopySource=original)
+            self._request("write", url, partial(self._call, "copy_object", **arguments))
         except StorageError as error:
             if not status_of(error.__cause__):
                 raise
@@ -86,7 +89,7 @@ class S3Store(RemoteStore):
             except OSError:
                 # The answer to HEAD has no body, so it names no cause. A listing does, and so waits for
                 # new keys or stops the job.
-                self._page(url, Prefix=place["Key"], MaxKeys=1)
+                self._request("list", url, partial(self._page, url, Prefix=place["Key"], MaxKeys=1))
                 head = request()
         except FileNotFoundError:
             return None
@@ -110,114 +113,85 @@ class S3Store(RemoteStore):
         ]
 
     def delete(self, urls: Sequence[str]) -> None:
+        # s3fs's `rm` would take names for glob patterns, and ignores the keys that S3 refuses to delete.
+        self._renew_keys()
         by_bucket: dict[str, list[str]] = {}
         for place in map(self._place, urls):
             by_bucket.setdefault(place["Bucket"], []).append(place["Key"])
-        faults = [
-            f"s3://{bucket}/{key}: {cause}"
-            for bucket, keys in by_bucket.items()
-            for first in range(0, len(keys), _KEYS_PER_DELETE)
-            for key, cause in self._delete_keys(bucket, keys[first : first + _KEYS_PER_DELETE]).items()
+        left = [
+            f"s3://{bucket}/{key}" for bucket, keys in by_bucket.items() for key in self._drop(bucket, keys)
         ]
-        if faults:
-            more = f"; nor {len(faults) - 1:,} more" if len(faults) > 1 else ""
-            raise StorageError(f"Cannot delete {faults[0]}{more}.")
+        # An outage is not waited out, because what is left behind costs only its storage.
+        for index, url in enumerate(left):
+            try:
+                with suppress(FileNotFoundError):
+                    self._retrier.run(partial(self._fs.rm_file, url), waits=False)
+            except Exception as error:
+                cause = self._job_wide_cause(error) or describe(error)
+                more = f"; nor {n_more:,} more" if (n_more := len(left) - index - 1) else ""
+                raise StorageError(f"Cannot delete {url}: {cause}{more}.") from error
 
-    def _delete_keys(self, bucket: str, keys: list[str]) -> dict[str, str]:
-        """Returns the cause for each key that is left."""
-        left: dict[str, str] = {}
-        for attempt in range(_DELETE_ATTEMPTS):
-            if attempt:
-                time.sleep(min(retries.FIRST_PAUSE_S * 4**attempt, retries.LONGEST_PAUSE_S))
-            faults = self._delete_once(bucket, keys)
-            for key in keys:
-                left.pop(key, None)
-            left |= {key: cause for key, (cause, _) in faults.items()}
-            if not (keys := [key for key, (_, may_pass) in faults.items() if may_pass]):
-                break
+    def _drop(self, bucket: str, keys: list[str]) -> list[str]:
+        """Deletes in bulk, and returns the keys that may be left."""
+        left: list[str] = []
+        for first in range(0, len(keys), _KEYS_PER_DELETE):
+            batch = {
+                "Objects": [{"Key": key} for key in keys[first : first + _KEYS_PER_DELETE]],
+                "Quiet": True,
+            }
+            try:
+                answer = self._call("delete_objects", Bucket=bucket, Delete=batch)
+            except Exception:  # some servers have no bulk deletion, or refuse the checksum that botocore adds
+                return left + keys[first:]
+            left += [error["Key"] for error in answer.get("Errors", ())]
         return left
 
-    def _delete_once(self, bucket: str, keys: list[str]) -> dict[str, tuple[str, bool]]:
-        """Returns, for each key that is left, the cause and whether it may pass."""
-        batch = {"Objects": [{"Key": key} for key in keys], "Quiet": True}
-        try:
-            errors = self._call("delete_objects", Bucket=bucket, Delete=batch).get("Errors", ())
-            return {
-                error["Key"]: (code, code in _INTERNAL_ERRORS or s3_client.is_transient_code(code, 200))
-                for error in errors
-                if (code := error.get("Code", "")) != "NoSuchKey"
-            }
-        except Exception as error:
-            if self._is_transient(error):
-                return dict.fromkeys(keys, (retries.describe(error), True))
-        # Some servers have no bulk deletion, or refuse the checksum that botocore adds to it.
-        for index, key in enumerate(keys):
-            try:
-                self._call("delete_object", Bucket=bucket, Key=key)
-            except FileNotFoundError:
-                continue
-            except Exception as error:
-                cause = self._job_wide_cause(error) or retries.describe(error)
-                return dict.fromkeys(keys[index:], (cause, self._is_transient(error)))
-        return {}
-
     def _upload(self, path: Path, url: str) -> None:
-        if path.stat().st_size <= _PART_BYTES:
-            return self.put(url, path.read_bytes())
-        upload = self._write("create_multipart_upload", url)["UploadId"]
-        try:
-            parts = []
-            with path.open("rb") as file:
-                for number, part in enumerate(iter(lambda: file.read(_PART_BYTES), b""), start=1):
-                    answer = self._write("upload_part", url, UploadId=upload, PartNumber=number, Body=part)
-                    parts.append({"PartNumber": number, "ETag": answer["ETag"]})
-            self._write("complete_multipart_upload", url, UploadId=upload, MultipartUpload={"Parts": parts})
-        except StorageError as error:
-            # If only the answer to the last step was lost, its repetition finds the upload gone.
-            done = code_of(error.__cause__) == "NoSuchUpload" and self.info(url)
-            if done and done.size == path.stat().st_size:
-                return None
-            with suppress(Exception):
-                self._call("abort_multipart_upload", UploadId=upload, **self._place(url))
-            raise
-
-    def _place(self, url: str) -> dict[str, str]:
-        bucket, key, _ = self._fs.split_path(urls.split_login(url)[0])
-        return {"Bucket": bucket, "Key": key}
-
-    def _call(self, method: str, **arguments: Any) -> Any:
-        with self._connecting:
-            # botocore reads a credentials file only once, so a renewed one needs a new client.
-            if self._keys_can_be_renewed and (now := s3_client.credential_files()) != self._credential_files:
-                self._fs, self._credential_files = self._connect(), now
-            filesystem = self._fs
-        # The deadline catches a server that stops taking an upload, which no read timeout sees.
-        deadline_s = 4 * STALL_S + len(arguments.get("Body", b"")) / _SLOWEST_BYTES_PER_S
-        answer = filesystem.call_s3(method, filesystem.req_kw, timeout=deadline_s, **arguments)
-        self._succeeded, self._refused_since = True, None
-        return answer
-
-    def _write(self, method: str, url: str, **arguments: Any) -> Any:
-        return self._request("write", url, lambda: self._call(method, **self._place(url), **arguments))
+        options = {
+            "chunksize": _PART_BYTES,
+            "max_concurrency": 1,
+            "timeout": _deadline_s(path.stat().st_size),
+        }
+        self._request("write", url, lambda: self._fs.put_file(str(path), _path(url), **options))
 
     def _pages(self, url: str, recursive: bool) -> Iterator[tuple[str, Any]]:
+        # s3fs's `find` takes time in the square of the number of folders: 20 s for 30,000 patients.
         key = self._place(url)["Key"]
         query = {"Prefix": f"{key}/" if key else ""} | ({} if recursive else {"Delimiter": "/"})
         while True:
-            page = self._page(url, **query)
+            page = self._request("list", url, partial(self._page, url, **query))
             yield query["Prefix"], page
             if not page.get("IsTruncated"):
                 return
             query["ContinuationToken"] = page["NextContinuationToken"]
 
     def _page(self, url: str, **query: Any) -> Any:
-        def request() -> Any:
-            page = self._call("list_objects_v2", Bucket=self._place(url)["Bucket"], **query)
-            if not page.keys() & {"IsTruncated", "Contents", "Name"}:
-                raise ConnectionError("the listing came back empty")  # not the same as an empty listing
-            return page
+        page = self._call("list_objects_v2", Bucket=self._place(url)["Bucket"], **query)
+        if not page.keys() & {"IsTruncated", "Contents", "Name"}:
+            raise ConnectionError("the listing came back empty")  # not the same as an empty listing
+        return page
 
-        return self._request("list", url, request)
+    def _place(self, url: str) -> dict[str, str]:
+        bucket, key, _ = self._fs.split_path(_path(url))
+        return {"Bucket": bucket, "Key": key}
+
+    def _call(self, method: str, **arguments: Any) -> Any:
+        return self._fs.call_s3(method, timeout=_deadline_s(), **arguments)
+
+    def _request(self, verb: str, url: str, request: Callable[[], T]) -> T:
+        def attempt() -> T:
+            self._renew_keys()
+            answer = request()
+            self._succeeded, self._refused_since = True, None
+            return answer
+
+        return super()._request(verb, url, attempt)
+
+    def _renew_keys(self) -> None:
+        """botocore reads a credentials file only once, so a renewed one needs a new client."""
+        with self._connecting:
+            if self._keys_can_be_renewed and (now := s3_client.credential_files()) != self._credential_files:
+                self._fs, self._credential_files = self._connect(), now
 
     def _get(self, url: str, start: int, stop: int | None) -> Reply | None:
         try:
@@ -246,12 +220,18 @@ class S3Store(RemoteStore):
         return s3_client.job_wide_cause(error)
 
     def _answers(self, url: str) -> bool:
-        place = self._place(url)
-        try:
-            self._call("list_objects_v2", Bucket=place["Bucket"], Prefix=place["Key"], MaxKeys=1)
-        except Exception:
-            return False
-        return True
+        with suppress(Exception):
+            return bool(self._page(url, Prefix=self._place(url)["Key"], MaxKeys=1))
+        return False
+
+
+def _path(url: str) -> str:
+    return urls.split_login(url)[0]
+
+
+def _deadline_s(n_bytes: int = 0) -> float:
+    """For a request with its retries. It catches a server that stops taking an upload, as no timeout does."""
+    return 4 * STALL_S + n_bytes / _SLOWEST_BYTES_PER_S
 
 
 async def _read_body(body: Any, start: int, stop: int | None) -> bytes:

@@ -3,7 +3,9 @@
 import base64
 import hashlib
 import os
+import re
 from contextlib import suppress
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +14,9 @@ import fsspec
 import s3fs
 from aiobotocore.session import AioSession
 from botocore import exceptions as boto
-from botocore.awsrequest import AWSResponse
-from botocore.retries.standard import RetryContext, ThrottledRetryableChecker, TransientRetryableChecker
+from botocore.parsers import ResponseParserError
 
+from ecgflow.storage.retries import PASSING_STATUS
 from ecgflow.storage.s3_options import S3Options
 
 _CONNECTIONS = 64
@@ -36,16 +38,19 @@ _JOB_WIDE = {
     "NoSuchAccessPoint": "the access point does not exist",
     "RequestTimeTooSkewed": "S3 refuses requests because this machine's clock is wrong",
 }
-_CHECKERS = (TransientRetryableChecker(), ThrottledRetryableChecker())
-# What botocore does not repeat by itself: an upload that arrived damaged, and writers that collide.
-_DAMAGED_UPLOAD = {"IncompleteBody", "BadDigest", "XAmzContentSHA256Mismatch"}
-_BUSY_STATUS = {408, 409, 429}
-# botocore and s3fs do not see what goes wrong while the body of a reply is read.
-_BODY_ERRORS = (ConnectionError, aiohttp.ClientError, boto.IncompleteReadError, boto.FlexibleChecksumError)
+_PASSING_CODE = re.compile(
+    "Throttl|SlowDown|LimitExceeded|TooManyRequests|RequestTimeout|PriorRequest|InternalError"
+    "|IncompleteBody|BadDigest|SHA256Mismatch"  # an upload that arrived damaged
+    "|NoSuchUpload"  # the answer to an upload's last step was lost, and its repetition finds the upload gone
+)
+_NETWORK_ERRORS = (
+    *(ConnectionError, TimeoutError, aiohttp.ClientError, ResponseParserError),
+    *(boto.ConnectionError, boto.HTTPClientError, boto.IncompleteReadError, boto.FlexibleChecksumError),
+)
 
 
 def connect(anonymous: bool, options: S3Options, stall_s: float) -> Any:
-    """A new `S3FileSystem` that makes each request once. What fsspec's own configuration says also holds."""
+    """A new `S3FileSystem`. What fsspec's own configuration says also holds."""
     configured = fsspec.config.conf.get("s3", {})
     config = {
         "read_timeout": stall_s,
@@ -53,15 +58,13 @@ def connect(anonymous: bool, options: S3Options, stall_s: float) -> Any:
         # Some servers answer a range with the whole object's checksum, and some refuse checksum trailers.
         "request_checksum_calculation": "when_required",
         "response_checksum_validation": "when_required",
-        "retries": {"total_max_attempts": 1},
+        "retries": {"mode": "standard"},
     }
     client = _given(region_name=options.region_name, api_version=options.api_version, verify=options.verify)
     session = AioSession(profile=configured.get("profile"))
     for operation in ("PutObject", "UploadPart", "DeleteObjects"):
         session.register(f"before-call.s3.{operation}", _add_md5)
         session.register(f"before-call.s3.{operation}", _send_as_bytes)
-    session.register("provide-client-params.s3.CopyObject", _take_conditions)
-    session.register("before-call.s3.CopyObject", _send_conditions)
     filesystem = s3fs.S3FileSystem(
         anon=anonymous,
         session=session,
@@ -76,7 +79,8 @@ def connect(anonymous: bool, options: S3Options, stall_s: float) -> Any:
             use_ssl=False if options.disable_ssl else None,
         ),
     )
-    filesystem.retries = 1  # retries at three levels would multiply, and hide a wrong address for minutes
+    # Before 2026.9, s3fs tells who pays only when it reads.
+    filesystem.s3_additional_kwargs = filesystem.s3_additional_kwargs | filesystem.req_kw
     return filesystem
 
 
@@ -92,24 +96,10 @@ def credential_files() -> tuple[tuple[int, int, int], ...]:
 
 
 def is_transient(error: BaseException) -> bool:
-    """Whether the request may succeed if it is repeated."""
+    """Whether a request that s3fs has given up on may succeed later."""
     if status := status_of(error):
-        return is_transient_code(code_of(error), status)
-    if isinstance(error, boto.SSLError):
-        return False
-    context = RetryContext(1, caught_exception=error)
-    return isinstance(error, (*s3fs.core.S3_RETRYABLE_ERRORS, *_BODY_ERRORS)) or any(
-        checker.is_retryable(context) for checker in _CHECKERS
-    )
-
-
-def is_transient_code(code: str, status: int) -> bool:
-    """The same for an S3 error code and HTTP status."""
-    # S3 passes on the errors of KMS with a prefix that botocore does not know.
-    answer = {"Error": {"Code": code.removeprefix("KMS.")}}
-    context = RetryContext(1, parsed_response=answer, http_response=AWSResponse("", status, {}, None))
-    is_known = any(checker.is_retryable(context) for checker in _CHECKERS)
-    return is_known or code in _DAMAGED_UPLOAD or status in _BUSY_STATUS
+        return status in (*PASSING_STATUS, HTTPStatus.CONFLICT) or bool(_PASSING_CODE.search(_code_of(error)))
+    return isinstance(error, _NETWORK_ERRORS) and not isinstance(error, boto.SSLError)
 
 
 def credential_fault(error: BaseException | None) -> str | None:
@@ -121,15 +111,15 @@ def credential_fault(error: BaseException | None) -> str | None:
         )
     if isinstance(error, boto.ConfigParseError | boto.ProfileNotFound):
         return str(error)
-    return _CREDENTIAL_FAULTS.get(code_of(error))
+    return _CREDENTIAL_FAULTS.get(_code_of(error))
 
 
 def job_wide_cause(error: BaseException | None) -> str | None:
     """What to tell the user, if `error` means that no other object can be reached either."""
-    return credential_fault(error) or _JOB_WIDE.get(code_of(error))
+    return credential_fault(error) or _JOB_WIDE.get(_code_of(error))
 
 
-def code_of(error: BaseException | None) -> str:
+def _code_of(error: BaseException | None) -> str:
     """S3's name for the error, or nothing if the server gave no answer."""
     return str(_response(error).get("Error", {}).get("Code") or "")
 
@@ -155,16 +145,6 @@ def _add_md5(params: dict[str, Any], **_: object) -> None:
     data = body.getvalue() if hasattr(body, "getvalue") else body
     digest = hashlib.md5(data, usedforsecurity=False).digest()
     params["headers"]["Content-MD5"] = base64.b64encode(digest).decode()
-
-
-def _take_conditions(params: dict[str, Any], context: dict[str, Any], **_: object) -> None:
-    """Older botocore knows no conditions on a copy, and s3fs drops them. So they travel in `CopySource`."""
-    params["CopySource"] = dict(params["CopySource"])
-    context["conditions"] = params["CopySource"].pop("conditions", {})
-
-
-def _send_conditions(params: dict[str, Any], context: dict[str, Any], **_: object) -> None:
-    params["headers"].update(context["conditions"])
 
 
 def _send_as_bytes(params: dict[str, Any], **_: object) -> None:

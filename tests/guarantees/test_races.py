@@ -9,7 +9,6 @@ import pytest
 
 import ecgflow
 from ecgflow.results.output import change
-from ecgflow.storage import retries
 from support.jobs import run
 from support.outs import opened_results, plain_results, truth, write
 from support.proxy import s3_error, serve_proxy
@@ -36,8 +35,7 @@ def is_deletion(request):
 
 
 @pytest.fixture
-def proxy(here, s3, monkeypatch):
-    monkeypatch.setattr(retries, "LONGEST_PAUSE_S", 0.005)
+def proxy(here, s3, monkeypatch, impatient):
     with serve_proxy(s3) as proxy:
         monkeypatch.setenv("AWS_ENDPOINT_URL", proxy.endpoint)
         yield proxy

@@ -14,11 +14,6 @@ storage = Storage()
 DATA = np.random.default_rng(0).bytes(200_000)
 
 
-@pytest.fixture
-def impatient(monkeypatch):
-    monkeypatch.setattr(retries, "LONGEST_PAUSE_S", 0.01)
-
-
 @pytest.mark.parametrize("fault", FAULTS)
 def test_every_operation_is_retried(s3, monkeypatch, impatient, fault):
     if "stall" in fault:

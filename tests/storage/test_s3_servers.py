@@ -3,14 +3,12 @@
 import base64
 import hashlib
 import pickle
-import re
 import socket
 
 import fsspec
 import pytest
 
 from ecgflow.errors import StorageError
-from ecgflow.storage import retries
 from ecgflow.storage import s3 as s3_store
 from ecgflow.storage.files import S3Options, Storage
 from support.proxy import s3_error, serve_proxy
@@ -34,10 +32,9 @@ def shared_proxy(s3_server):
 
 
 @pytest.fixture
-def proxy(s3, shared_proxy, monkeypatch):
+def proxy(s3, shared_proxy, monkeypatch, impatient):
     shared_proxy.plan, shared_proxy.requests = lambda request: None, []
     monkeypatch.setenv("AWS_ENDPOINT_URL", shared_proxy.endpoint)
-    monkeypatch.setattr(retries, "LONGEST_PAUSE_S", 0.005)
     return shared_proxy
 
 
@@ -59,7 +56,7 @@ def has_md5(request):
 
 
 def test_object_lock_and_old_servers_get_their_content_md5(proxy, bucket, monkeypatch):
-    monkeypatch.setattr(s3_store, "_PART_BYTES", 20_000)
+    monkeypatch.setattr(s3_store, "_PART_BYTES", 10_000)
     proxy.plan = lambda r: (
         s3_error(400, "InvalidRequest")
         if (r.method == "PUT" or "delete" in r.path) and not has_md5(r)
@@ -85,25 +82,32 @@ def refusal_of_one_key(code):
 def test_an_internal_error_for_one_key_is_retried_for_that_key(proxy, bucket):
     proxy.plan = once(refusal_of_one_key("InternalError"))
     storage.delete([f"{bucket}/a", f"{bucket}/b"])
-    assert [re.findall(rb"<Key>(\w)", request.body) for request in proxy.requests] == [[b"a", b"b"], [b"a"]]
+    assert [(each.method, each.path[-2:]) for each in proxy.requests[1:]] == [("DELETE", "/a")]
+    assert not storage.exists(f"{bucket}/a")
 
 
+def test_a_name_is_never_taken_for_a_pattern(proxy, bucket):
+    storage.put_parts(f"{bucket}/[ab]", [b"1"])
+    storage.delete([f"{bucket}/[ab]", f"{bucket}/*"])
+    assert [file.url for file in storage.list(bucket)] == [f"{bucket}/a", f"{bucket}/b"]
+
+
+def test_an_answer_without_a_body_is_not_an_empty_listing(proxy, bucket):
+    proxy.plan = once((200, {}, b""))
+    assert len(storage.list(bucket)) == 2
+
+
+@pytest.mark.parametrize("is_one_key", [True, False])
 @pytest.mark.parametrize(
-    "answer",
-    [
-        refusal_of_one_key("AccessDenied"),
-        refusal_of_one_key("InternalError"),
-        s3_error(403, "AccessDenied"),
-        s3_error(503, "SlowDown"),
-    ],
+    ("status", "code"), [(403, "AccessDenied"), (500, "InternalError"), (503, "SlowDown")]
 )
-def test_a_deletion_that_cannot_be_done_says_so_soon(proxy, bucket, answer):
-    proxy.plan = lambda request: answer
-    with pytest.raises(
-        StorageError, match=rf"^Cannot delete {bucket}/a: .*(AccessDenied|InternalError|SlowDown)"
-    ):
+def test_a_deletion_that_cannot_be_done_says_so_soon(proxy, bucket, is_one_key, status, code):
+    proxy.plan = lambda request: (
+        refusal_of_one_key(code) if is_one_key and request.method == "POST" else s3_error(status, code)
+    )
+    with pytest.raises(StorageError, match=rf"^Cannot delete {bucket}/a: .*{code}"):
         storage.delete([f"{bucket}/a", f"{bucket}/b"])
-    assert len(proxy.requests) <= 4
+    assert len(proxy.requests) <= 60  # four tries, each made up to 15 times by s3fs and botocore
 
 
 @pytest.mark.parametrize(
@@ -121,6 +125,10 @@ def test_throttling_is_retried(proxy, bucket, status, code):
     storage.put(f"{bucket}/c", b"1")
     proxy.plan = once(s3_error(status, code))
     assert storage.read(f"{bucket}/c") == b"1"
+    proxy.requests.clear()
+    proxy.plan = lambda request: s3_error(status, code) if len(proxy.requests) < 3 else None
+    storage.delete([f"{bucket}/c"])
+    assert not storage.exists(f"{bucket}/c")
 
 
 @pytest.mark.parametrize(("status", "code"), [(403, "InvalidObjectState"), (400, "KMS.DisabledException")])

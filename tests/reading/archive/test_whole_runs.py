@@ -7,7 +7,6 @@ from scipy.signal import resample_poly
 
 from ecgflow.config.config import Config
 from ecgflow.results.output.extras import Extras
-from ecgflow.storage import retries
 from ecgflow.storage import s3 as s3_store
 from support import recordings
 from support.jobs import assert_same_tables, files_in, plain_table, run, simulated_uv
@@ -163,9 +162,8 @@ def test_a_web_server_that_ignores_ranges_gives_the_same_tables_and_no_password(
     assert not [path for path in files_in(tmp_path / "out") if b"hunter2" in path.read_bytes()]
 
 
-def test_faults_of_s3_change_nothing(s3, tmp_path, monkeypatch):
+def test_faults_of_s3_change_nothing(s3, tmp_path, monkeypatch, impatient):
     monkeypatch.setattr(s3_store, "STALL_S", 0.5)
-    monkeypatch.setattr(retries, "LONGEST_PAUSE_S", 0.01)
     write_wfdb(tmp_path / "in" / "a", counts())
     write_wfdb(tmp_path / "in" / "flac", counts(), fmt="516")
     run(tmp_path / "in", tmp_path / "out")
