@@ -1,6 +1,5 @@
 """A preset, with a TOML file's changes on top."""
 
-import codecs
 import os
 import re
 import tomllib
@@ -17,6 +16,7 @@ from ecgflow.config.presets import PRESETS
 from ecgflow.errors import UsageError
 from ecgflow.model.method import Method
 from ecgflow.model.settings import Settings
+from ecgflow.reading.formats.text import decode
 
 S = TypeVar("S", bound=Settings)
 
@@ -24,14 +24,6 @@ _DEFAULT_METHODS = {method.stage: method for method in PRESETS[DEFAULT_PRESET]}
 _SCALARS = tuple(item.name for item in fields(Config) if item.metadata)
 _TOP_KEYS = ("preset", "stages", *_SCALARS, *_DEFAULT_METHODS, "episodes")
 _LONGEST_LINE_SHOWN = 80
-
-# The mark of UTF-32 starts with that of UTF-16, so it is tried first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def load_config(preset: str | None = None, path: str | os.PathLike[str] | None = None) -> Config:
@@ -58,7 +50,7 @@ def values_in(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
     except OSError as error:
         raise UsageError(f"cannot read {path}: {error.strerror}") from error
     try:
-        yield tomllib.loads(text := _decode(data))
+        yield tomllib.loads(text := re.sub("\r\n?", "\n", decode(data)))
     except tomllib.TOMLDecodeError as error:
         raise UsageError(f"{path} is not valid TOML: {error}{_line_of(error, text)}") from error
     except UsageError as error:
@@ -95,18 +87,6 @@ def methods_of(stage: str) -> dict[str, type[Method]]:
     """The methods that a file can choose for `stage`, by name."""
     exported = (getattr(methods, name) for name in methods.__all__)
     return {kind.name: kind for kind in exported if hasattr(kind, "name") and kind.stage == stage}
-
-
-def _decode(data: bytes) -> str:
-    """Text as editors save it: with or without a byte-order mark, in any line ending."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    text = re.sub("\r\n?", "\n", data.decode(encoding, errors="replace"))
-    for number, line in enumerate(text.split("\n"), start=1):
-        if "\N{REPLACEMENT CHARACTER}" in line.partition("#")[0]:  # in a comment, a code page does no harm
-            raise UsageError(f"line {number} is neither UTF-8 nor UTF-16: save the file as UTF-8")
-    return text
 
 
 def _line_of(error: tomllib.TOMLDecodeError, text: str) -> str:

@@ -39,7 +39,7 @@ def test_another_method_starts_from_its_own_defaults(load):
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
 def test_a_file_reads_the_same_however_it_was_saved(load, encoding, ending):
     text = f'# in µV{ending}leads = ["Dérivation II"]{ending}block_s = 90{ending}'
     assert load(text.encode(encoding)) == Config(leads=("Dérivation II",), block_s=90)
@@ -84,7 +84,6 @@ def test_a_code_page_in_a_comment_does_no_harm(load):
         ("undo_highpass = true", "undo_highpass must be a number or 'auto' or 'header'"),
         ("undo_highpass = 50", "undo_highpass must be between 0 and 5"),
         ("block_s = ", "not valid TOML"),
-        ('\nleads = ["é"]'.encode("latin-1"), "line 2 is neither UTF-8 nor UTF-16"),
     ],
 )
 def test_a_mistake_is_refused_with_the_file_and_the_cause(load, text, message):

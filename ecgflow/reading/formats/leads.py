@@ -59,7 +59,8 @@ class Choice:
 @lru_cache(maxsize=256)
 def microvolts_per(unit: str) -> float | None:
     """How many microvolts one `unit` is, or None if it is no voltage."""
-    found = _VOLTAGE.fullmatch(unit.strip().casefold())
+    # The two micro signs of UTF-8 look like this in a header that is otherwise Latin-1.
+    found = _VOLTAGE.fullmatch(re.sub("Âµ|Î¼", "u", unit).strip().casefold())
     return _MICROVOLTS[found[1]] if found else None
 
 

@@ -1,82 +1,57 @@
-"""Header text, however it was saved, and the dates and times in it."""
+"""Text, however it was saved, and the dates and times in headers."""
 
-import codecs
 import datetime as dt
 import re
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_TIME = re.compile(r"(?<![\d:])(?:(\d{1,2}):)?(\d{1,2}):(\d{1,2})(?:[.,](\d+))?(?![\d:])\s*([ap]m\b)?z?")
+import chardet
+from dateutil import parser
+
+# Most other code pages would give another letter for the µ of µV.
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
+_CLOCK = re.compile(r"(?:(?<=\d)t)?(\d+(?::\d+)+(?:[.,]\d+)?\s*([ap]m\b)?)z?")
+_DEFAULTS = (dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3))
 _FIRST_TWO_DIGIT_YEAR = 1985  # EDF's rule
 
 
+class _Calendar(parser.parserinfo):
+    """dateutil would choose the century of a two-digit year by today's date."""
+
+    def convertyear(self, year: int, century_specified: bool = False) -> int:
+        return year if year > 99 else _FIRST_TWO_DIGIT_YEAR + (year - _FIRST_TWO_DIGIT_YEAR) % 100
+
+
 def decode(data: bytes) -> str:
-    """UTF-16 or UTF-8 by its mark or its look, else Windows' superset of Latin-1."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    for codec, high_bytes in (("utf-16-le", data[1:16:2]), ("utf-16-be", data[0:16:2])):
-        if high_bytes == bytes(8):
-            return data.decode(codec, errors="replace")
-    data = data.removeprefix(codecs.BOM_UTF8)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        # By line, so that one Latin-1 comment does not spoil a UTF-8 "µV".
-        return "".join(_decode_line(line) for line in data.splitlines(keepends=True))
-
-
-def _decode_line(line: bytes) -> str:
-    try:
-        return line.decode("utf-8")
-    except UnicodeDecodeError:
-        return line.decode("cp1252", errors="replace")
+    """UTF-8 or UTF-16, with or without a byte-order mark, or else Windows' superset of Latin-1."""
+    unpadded = data.rstrip(b"\0")  # zeros at the end would look like UTF-16
+    found = chardet.detect(unpadded, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)
+    return data.decode(found["encoding"] or "cp1252", errors="replace")
 
 
 def parse_start(text: str) -> tuple[dt.date | None, dt.time | None, tuple[str, ...]]:
     """A time, a date, or both in either order, and a warning for what cannot be read."""
-    text = re.sub(r"(?<=\d)t(?=\d)", " ", text.lower())
-    found = _TIME.search(text)
-    rest = _TIME.sub(" ", text, count=1)
-    time = _time(found) if found else None
-    date = parse_date(rest)
-    unread = ["time"] * (bool(found) and time is None) + ["date"] * (
-        date is None and bool(rest.strip("0/.- "))
-    )
-    return (
-        date,
-        time,
-        tuple(f"The header's start {what} cannot be read, and is left empty." for what in unread),
-    )
+    clock, rest = _CLOCK.search(text.lower()), _CLOCK.sub(" ", text.lower(), count=1)
+    date, time = parse_date(rest), _time(clock) if clock else None
+    unread = {"time": clock and time is None, "date": rest.strip("0/.- ") and date is None}
+    warning = "The header's start {} cannot be read, and is left empty."
+    return date, time, tuple(warning.format(what) for what in unread if unread[what])
 
 
 def parse_date(text: str) -> dt.date | None:
     """Day first, as WFDB and EDF demand, unless the year is first, a month is named, or that is no date."""
-    parts = re.findall(r"[0-9]+|[a-z]{3,}", text.lower())
-    if len(parts) == 1 and len(parts[0]) == 8:
-        parts = [parts[0][:4], parts[0][4:6], parts[0][6:]]
-    if len(parts) != 3 or any(part.isdigit() and len(part) > 4 for part in parts):
-        return None
-    if parts[0].isdigit() and len(parts[0]) == 4:
-        return _date(parts[0], parts[1], parts[2])
-    return _date(parts[2], parts[1], parts[0]) or _date(parts[2], parts[0], parts[1])
-
-
-def _date(year: str, month: str, day: str) -> dt.date | None:
+    text = text.strip(" ,")
+    options = {"dayfirst": not text[:4].isdigit(), "ignoretz": True}
     try:
-        number = int(year)
-        if len(year) <= 2:
-            number = _FIRST_TWO_DIGIT_YEAR + (number - _FIRST_TWO_DIGIT_YEAR) % 100
-        return dt.date(number, int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1, int(day))
-    except ValueError:
+        # dateutil fills in what is missing, so a date is whole only if two defaults give the same.
+        (date,) = {parser.parse(text, _Calendar(), default=each, **options).date() for each in _DEFAULTS}
+    except (ValueError, OverflowError):
         return None
+    # It would also take an impossible day, as in 32.01.05, for the year.
+    return date if re.search(rf"^{date.year}|\D({date.year}|{date:%y})$", text) else None
 
 
-def _time(found: re.Match[str]) -> dt.time | None:
-    hour, minute, second = int(found[1] or 0), int(found[2]), int(found[3])
-    if found[5]:
-        if found[1] is None:  # WFDB reads 1:30 as minutes and seconds, but 1:30 pm is plain
-            hour, minute, second = minute, second, 0
-        hour = hour % 12 + 12 * (found[5] == "pm")
+def _time(clock: re.Match[str]) -> dt.time | None:
+    lacks_hours = clock[1].count(":") == 1 and not clock[2]  # WFDB's 1:30 is minutes and seconds
     try:
-        return dt.time(hour, minute, second, int((found[4] or "")[:6].ljust(6, "0")))
-    except ValueError:
+        return parser.parse("0:" * lacks_hours + clock[1], default=_DEFAULTS[0]).time()
+    except (ValueError, OverflowError):
         return None

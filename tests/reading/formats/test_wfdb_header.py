@@ -4,6 +4,7 @@ from dataclasses import replace
 import pytest
 
 from ecgflow.errors import RecordError
+from ecgflow.reading.formats.leads import microvolts_per
 from ecgflow.reading.formats.text import parse_start
 from ecgflow.reading.formats.wfdb_header import SignalLine, parse_header
 
@@ -36,6 +37,15 @@ def test_defaults():
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_encodings_and_line_ends(encoding, line_end):
     assert parse_header(TEXT.replace("\n", line_end).encode(encoding), "100") == HEADER
+
+
+@pytest.mark.parametrize("micro", ["\N{MICRO SIGN}", "\N{GREEK SMALL LETTER MU}"])
+@pytest.mark.parametrize(
+    "end", [b"", b"\x1a\0", bytes(500), b"# M\xfcller", "# 患者".encode("shift_jis")], ids=len
+)
+def test_microvolts_whatever_else_the_file_holds(micro, end):
+    header = parse_header(f"x 1 250\nx.dat 16 1/{micro}V\n".encode() + end, "x")
+    assert microvolts_per(header.signals[0].unit) == 1
 
 
 @pytest.mark.parametrize(
@@ -103,6 +113,8 @@ def test_dates(text):
         ("0:0:0 0/0/0", None, dt.time(0), 0),
         ("25:61:00 31/02/2020", None, None, 2),
         ("", None, None, 0),
+        ("1.2.84", dt.date(2084, 2, 1), None, 0),
+        *((part, None, None, 1) for part in ["25/04", "04/1989", "April 1989", "1989", "Monday", "32.01.05"]),
     ],
 )
 def test_odd_starts(text, date, time, n_warnings):
