@@ -6,7 +6,7 @@ Those that depend on the configuration take `preset` and `config`, a TOML file, 
 import pkgutil
 from collections.abc import Callable, Mapping
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import apache_beam as beam
 from apache_beam.typehints.schemas import named_fields_from_element_type
@@ -18,6 +18,28 @@ from ecgflow.errors import UsageError
 from ecgflow.storage.files import Storage
 from ecgflow.transforms.stages import STAGE_TRANSFORMS
 from ecgflow.transforms.tables import TABLE_NAMES
+
+
+class _Input(NamedTuple):
+    path: str
+
+
+class _ErrorRow(NamedTuple):
+    """A `FailureRow` with the two fields that Beam YAML's own errors have: the input and the message."""
+
+    record_id: str
+    source: str
+    error: str
+    element: _Input
+    msg: str
+
+
+beam.coders.registry.register_coder(_Input, beam.coders.RowCoder)
+beam.coders.registry.register_coder(_ErrorRow, beam.coders.RowCoder)
+
+
+def _error_row(failure: transforms.FailureRow) -> _ErrorRow:
+    return _ErrorRow(*failure, element=_Input(failure.source), msg=failure.error)
 
 
 class _NamedTables(beam.PTransform):
@@ -40,7 +62,10 @@ class _NamedTables(beam.PTransform):
 
     def expand(self, elements: beam.PCollection) -> Any:
         tables = elements | self._transform
-        return {output: getattr(tables, name) for output, name in self._tables.items()}
+        rows = {name: getattr(tables, name) for name in self._tables.values()}
+        if "failures" in rows:
+            rows["failures"] |= beam.Map(_error_row)
+        return {output: rows[name] for output, name in self._tables.items()}
 
 
 @beam.ptransform_fn

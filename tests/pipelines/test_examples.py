@@ -47,20 +47,38 @@ def test_the_yaml_job_gives_the_tables_of_the_command_which_then_has_nothing_to_
     assert run(done / "archive", tmp_path, Config()).n_skipped == 3
 
 
-def test_yaml_filters_maps_and_writes_the_rows_and_the_errors(done, tmp_path):
-    def written(name):
-        lines = (line for file in tmp_path.glob(f"{name}*") for line in file.read_text().splitlines())
-        return [json.loads(line) for line in lines]
+def written(folder, name):
+    return [json.loads(line) for file in folder.glob(f"{name}*") for line in file.read_text().splitlines()]
 
+
+def test_yaml_filters_maps_and_writes_the_rows_and_the_errors(done, tmp_path):
     run_yaml("depressions.yaml", done / "archive", tmp_path)
     episodes = [
         row for row in plain_table(done / "out", "episodes").to_pylist() if row["peak_deviation_uv"] < 0
     ]
     depths = {(row["record_id"], row["lead_name"]): -row["peak_deviation_uv"] for row in episodes}
-    found = {(row["record_id"], row["lead"]): row["depth_uv"] for row in written("depressions")}
+    found = {(row["record_id"], row["lead"]): row["depth_uv"] for row in written(tmp_path, "depressions")}
     assert found == pytest.approx(depths)
     assert ("severe", "II") in found
-    assert [row["record_id"] for row in written("errors")] == ["broken"]
+    assert [row["record_id"] for row in written(tmp_path, "errors")] == ["broken"]
+
+
+def test_yaml_strips_the_errors_to_rows_that_can_be_analysed_again(done, tmp_path):
+    broken = str(done / "archive/broken.hea")
+    config = {"tables": ["events"], "error_handling": {"output": "errors"}}
+    steps = [
+        {"type": "AnalyseRecords", "name": "First", "config": {"inputs": [broken], **config}},
+        {"type": "StripErrorMetadata", "input": "First.errors"},
+        {"type": "AnalyseRecords", "name": "Again", "input": "StripErrorMetadata", "config": config},
+        {"type": "WriteToJson", "input": "Again.errors", "config": {"path": str(tmp_path / "errors.json")}},
+    ]
+    providers = [{"include": str(files("ecgflow.transforms") / "providers.yaml")}]
+    job = json.dumps({"pipeline": {"transforms": steps}, "providers": providers})
+    runner = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
+    beam_yaml.run([f"--yaml_pipeline={job}", f"--runner={runner}"])
+    (row,) = written(tmp_path, "errors")
+    assert (row["record_id"], row["source"]) == ("broken", broken)
+    assert row["msg"] == row["error"] and "not a WFDB header" in row["error"]
 
 
 def test_each_event_is_joined_with_its_patient(done, tmp_path):
