@@ -1,6 +1,7 @@
 """What can be told of infra/ without a container engine or a cloud."""
 
 import json
+import os
 import re
 import runpy
 import shlex
@@ -8,6 +9,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from string import Template
 
 import pytest
 import yaml
@@ -22,10 +24,24 @@ ROOT = Path(__file__).parents[2]
 INFRA = ROOT / "infra"
 
 
-def test_the_image_has_the_pinned_beam_and_gets_the_files_it_copies():
+@pytest.mark.parametrize("other_beam", [None, "2.70.0"])
+def test_the_image_installs_the_beam_of_its_base(tmp_path, other_beam):
+    dockerfile, pins = (INFRA / "Dockerfile").read_text(), (ROOT / "constraints.txt").read_text()
+    defaults = dict(re.findall(r"^ARG (\w+)=(.*)$", dockerfile, re.M))
+    arguments = defaults | {"BEAM_VERSION": other_beam or defaults["BEAM_VERSION"]}
+    base, passed_on = re.search(r"^FROM (.*)\nARG (\w+)$", dockerfile, re.M).groups()
+    assert Template(base).substitute(arguments) == f"apache/beam_python3.11_sdk:{arguments['BEAM_VERSION']}"
+    (tmp_path / "constraints.txt").write_text(pins)
+    choose_pins = re.search(r"^RUN (.*?)&& pip install", dockerfile, re.M | re.S)[1]
+    environment = {"PATH": os.environ["PATH"], passed_on: arguments[passed_on]}
+    subprocess.run(["sh", "-c", choose_pins], cwd=tmp_path, env=environment, check=True)
+    assert (tmp_path / "constraints.txt").read_text() == (
+        f"apache-beam=={other_beam}\n" if other_beam else pins
+    )
+
+
+def test_the_image_gets_the_files_it_copies():
     dockerfile = (INFRA / "Dockerfile").read_text()
-    (version,) = re.findall(r"^FROM apache/beam_\S+:(\S+)$", dockerfile, re.MULTILINE)
-    assert f"apache-beam=={version}" in (ROOT / "constraints.txt").read_text().split()
     copied = {name for line in re.findall(r"^COPY (.*) \S+$", dockerfile, re.M) for name in line.split()}
     assert copied == set(re.findall(r"^!(.*)$", (INFRA / "Dockerfile.dockerignore").read_text(), re.M))
     assert all((ROOT / name).exists() for name in copied)
