@@ -117,13 +117,14 @@ def check_score_folder(folder: str, storage: Storage) -> None:
 
 
 def remove_scores(folder: str, record_ids: Collection[str], storage: Storage) -> None:
-    """Take these records' rows out of any scores in `folder`. The totals stay as they are."""
+    """Take these records' rows out of any scores in `folder`. The totals go too, as they include them."""
     for name, schema in SCHEMAS.items():
         if holds_table(url := join(folder, f"{name}.parquet"), schema, storage):
             table = read_table(url, storage)
             is_theirs = pc.is_in(table["record_id"], pa.array(list(record_ids), pa.string()))
             if pc.any(is_theirs).as_py():
-                write_table(table.filter(pc.invert(is_theirs)), url, storage)
+                is_total = table["record_id"].is_null()
+                write_table(table.filter(pc.invert(pc.or_(is_theirs, is_total))), url, storage)
 
 
 def write_scores(tables: Mapping[str, pa.Table], folder: str, storage: Storage | None = None) -> None:

@@ -12,6 +12,7 @@ import pytest
 import ecgflow
 from ecgflow import transforms as t
 from ecgflow.errors import StorageError
+from ecgflow.evaluation.score_tables import read_scores
 from ecgflow.pipelines.episodes import redetect_episodes
 from ecgflow.reading.archive.content import identify
 from ecgflow.reading.archive.in_memory import open_recording
@@ -208,6 +209,7 @@ def test_a_forgotten_record_leaves_no_trace_and_stays_out_until_it_is_allowed(he
     for _ in range(2):
         assert "warning" not in ecgflow_says("forget", "out", "withdrawn/sim0000")
     assert contents_of("archive") == archive and "ward/bob" in Path("out/report/index.html").read_text()
+    assert read_scores("out/evaluation")["beats"].num_rows == 0  # the totals were this record's alone
     for place in ("archive/withdrawn-later", "archive/withdrawn-elsewhere"):
         Path("archive/withdrawn-later").rename(place)
         assert "1 recording left out as forgotten" in ecgflow_says(*BOTH, *SAVE)
