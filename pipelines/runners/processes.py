@@ -18,9 +18,13 @@ import loky
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.runners.machine import ONE_THREAD
 
-# With these, glibc lets each block reuse the pages of the one before. Fresh ones cost a tenth of the run.
-_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
-_ENVIRONMENT = ONE_THREAD | _KEEP_FREED_MEMORY | {"ARROW_DEFAULT_MEMORY_POOL": "system"}
+# glibc's settings for letting each block reuse the pages of the one before: fresh ones cost a tenth of a run.
+_ENVIRONMENT = ONE_THREAD | {
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    "MALLOC_ARENA_MAX": "1",
+    "ARROW_DEFAULT_MEMORY_POOL": "system",
+}
 _LOOK_FOR_PARENT_S = 0.2
 
 _log = logging.getLogger(__name__)
@@ -86,7 +90,8 @@ def _start(parent: int, log_level: int) -> None:
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     logging.basicConfig(handlers=[logging.NullHandler()])  # Beam's import warns of extras that no job needs
     gc.disable()
-    importlib.import_module("ecgflow.pipelines.holter")
+    for module in ("ecgflow.pipelines.holter", "ecgflow.dsp.intrinsics"):
+        importlib.import_module(module)
     gc.freeze()  # the collector need never walk over what the imports have made
     gc.enable()
     logging.basicConfig(level=log_level, format="%(message)s", handlers=[QueueHandler(_logged)], force=True)
