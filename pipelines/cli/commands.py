@@ -67,6 +67,8 @@ def _dispatch(words: list[str], owns_process: bool) -> int:
     if owns_process:
         # Before NumPy is imported: each core gets a worker, so libraries need no threads of their own.
         os.environ.update(ONE_THREAD | dict(os.environ))
+        # After a kill, loky's helper process would list the semaphores that it removes.
+        os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
         if isinstance(sys.stdout, io.TextIOWrapper):  # a record's name may not fit the output's code page
             sys.stdout.reconfigure(errors="backslashreplace")
     command, args = parse(words)

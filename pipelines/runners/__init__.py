@@ -106,16 +106,18 @@ class LocalRunner(Runner):
     @contextmanager
     def _pool(self, job: Job, plan: Plan) -> Iterator[Pool]:
         from ecgflow.pipelines.runners.pool import Pool
-        from ecgflow.pipelines.runners.processes import Processes, can_be_sent
+        from ecgflow.pipelines.runners.processes import Processes
         from ecgflow.pipelines.runners.schedule import SMALLEST_PIECE, cost_of
 
         cost = cost_of(plan.to_do)
         n_processes = min(self.workers, cost // SMALLEST_PIECE + 1)
-        if n_processes > 1 and cost >= _LEAST_COST_FOR_PROCESSES and can_be_sent(job):
+        is_in_memory = any("memory://" in str(url) for url in (job.output, *job.inputs))
+        if n_processes > 1 and cost >= _LEAST_COST_FOR_PROCESSES and not is_in_memory:
             with closing(Processes(n_processes)) as processes:
-                yield Pool(lambda: n_processes, processes.call)
-        else:
-            yield Pool(lambda: min(self.workers, _MOST_THREADS))
+                if processes.can_take(job):
+                    yield Pool(lambda: n_processes, processes.call)
+                    return
+        yield Pool(lambda: min(self.workers, _MOST_THREADS))
 
     def pipeline(self) -> beam.Pipeline:
         import apache_beam as beam

@@ -38,14 +38,15 @@ def run_pieces(
     """Do what `plan` says is to do, and tell `listener` how far it is. No worker outlives the call."""
     schedule, waiters = Schedule(plan.shards), ThreadPoolExecutor(_MOST_WORKERS)
     running: dict[Future[list[Any]], Piece] = {}
+    shown = None
     try:
         with workers as pool:
             while True:
                 size = pool.size()
                 while len(running) < size and (piece := schedule.next_piece(size)):
                     running[waiters.submit(pool.call, _run, job, direct, piece.step, piece.element)] = piece
-                if listener:
-                    listener(schedule.progress())
+                if listener and shown != schedule.progress():
+                    listener(shown := schedule.progress())
                 if not running:
                     return
                 for done in wait(running, _LOOK_FOR_WORKERS_S, FIRST_COMPLETED).done:

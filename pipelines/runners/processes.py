@@ -12,10 +12,8 @@ from logging.handlers import QueueHandler
 from queue import SimpleQueue
 from typing import Any
 
-import cloudpickle
 import loky
 
-from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.runners.machine import ONE_THREAD
 
 # glibc's settings for letting each block reuse the pages of the one before: fresh ones cost a tenth of a run.
@@ -36,16 +34,6 @@ class WorkerDiedError(Exception):
     """A process has ended in the middle of a call."""
 
 
-def can_be_sent(job: Job) -> bool:
-    """Whether another process could do it: not with files in this one's memory, or a method with a lock."""
-    try:
-        cloudpickle.dumps(job)
-    except Exception as error:
-        _log.warning("the job runs on threads, since it cannot be sent to a process: %s", error)
-        return False
-    return not any("memory://" in str(url) for url in (job.output, *job.inputs))
-
-
 class Processes:
     """`n` workers. Each has an executor of its own, so one that dies takes no other's work with it."""
 
@@ -53,8 +41,16 @@ class Processes:
         self._executors: list[loky.ProcessPoolExecutor] = []
         self._idle: SimpleQueue[loky.ProcessPoolExecutor] = SimpleQueue()
         for _ in range(n):
-            self._idle.put(executor := self._new_executor())
-            executor.submit(int)  # starts its process now, beside the others
+            self._idle.put(self._new_executor())
+
+    def can_take(self, value: object) -> bool:
+        """Start them all, and tell whether one of them can be sent `value`."""
+        try:
+            trials = [executor.submit(bool, value) for executor in self._executors]
+            return any(trial.exception() is None for trial in trials) or trials[0].result()
+        except Exception as error:
+            _log.warning("the job runs on threads, since no process can take it: %s", error)
+            return False
 
     def call(self, function: Callable[..., Any], *arguments: object) -> Any:
         """What `function` returns in a free worker. If that dies, another takes its place."""

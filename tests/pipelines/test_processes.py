@@ -16,7 +16,6 @@ import pytest
 from ecgflow.errors import StorageError
 from ecgflow.methods import SplineBaseline
 from ecgflow.pipelines import runners
-from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.runners import choose_runner, machine, processes, schedule
 from ecgflow.results.output import members, work
 from support.jobs import SHORT_BLOCKS, assert_same_tables, run, write_archive, write_record
@@ -122,7 +121,8 @@ def test_an_error_in_a_process_keeps_its_kind_and_its_log_reaches_the_parent(cap
     assert caplog.messages == ["look at this"]
 
 
-def test_threads_take_a_job_that_cannot_be_sent(tmp_path, monkeypatch):
+@pytest.mark.parametrize("obstacle", ["cannot be sent", "dies at its start"])
+def test_threads_take_over_where_processes_cannot_work(obstacle, tmp_path, monkeypatch):
     lock = threading.Lock()
 
     @dataclass(frozen=True, kw_only=True)
@@ -134,11 +134,11 @@ def test_threads_take_a_job_that_cannot_be_sent(tmp_path, monkeypatch):
     monkeypatch.setattr(runners, "_LEAST_COST_FOR_PROCESSES", 0)
     monkeypatch.setattr(schedule, "SMALLEST_PIECE", 1000)
     stages = [Locking() if m.stage == "baseline" else m for m in SHORT_BLOCKS.stages]
+    if obstacle == "dies at its start":
+        stages = SHORT_BLOCKS.stages
+        monkeypatch.setenv("PYTHONHOME", str(tmp_path))
     record, config = write_record(tmp_path / "a", duration_s=20), replace(SHORT_BLOCKS, stages=stages)
     assert run(record, tmp_path / "out", config, choose_runner(workers=2)).n_done == 1
-    assert processes.can_be_sent(Job([record], "out")) and not processes.can_be_sent(
-        Job([record], "memory://out")
-    )
 
 
 def test_short_records_give_the_same_tables_without_being_stored(tmp_path, monkeypatch):
