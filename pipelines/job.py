@@ -1,5 +1,6 @@
 """A whole job: find the records, see what OUT lacks, do that, and account for every record."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -148,7 +149,7 @@ def run_job(job: Job, runner: Runner | None = None, progress: Listener | None = 
         catalog, forgotten = plan.catalog, forgotten | plan.forgotten
         warnings += plan.warnings
         if plan.shards:
-            runner.run_plan(job, plan, progress)
+            _run_keeping_extras(job, plan, runner, progress)
             catalog, damage = settle(read_catalog(job.workspace))
             warnings += damage
         sources = [source for source in matches.sources if source.url not in forgotten]
@@ -163,6 +164,22 @@ def run_job(job: Job, runner: Runner | None = None, progress: Listener | None = 
             return replace(summary, warnings=[*warnings, warning]) if warning else summary
         plan = job.plan(unsettled)
     raise StorageError(f"Something else keeps changing {job.workspace.folder.url}: stop it, then run again.")
+
+
+def _run_keeping_extras(job: Job, plan: Plan, runner: Runner, progress: Listener | None) -> None:
+    """A record that has saved signals or annotations saves them anew, whether or not `job` asks for them."""
+    parts: dict[Extras, Plan] = defaultdict(lambda: replace(plan, shards={}))
+    for shard, items in plan.shards.items():
+        for item in items:
+            extras = plan.catalog.extras_to_keep(item) if isinstance(item, Source) else job.extras
+            parts[extras].shards.setdefault(shard, []).append(item)
+    # A cluster's graph plans anew from the job's inputs, so the part that has all of those comes last.
+    own = parts.pop(job.extras, None)
+    for extras, part in parts.items():
+        inputs = [item.url for item in part.to_do if isinstance(item, Source)]
+        runner.run_plan(replace(job, inputs=inputs, extras=extras), part, progress)
+    if own:
+        runner.run_plan(job, own, progress)
 
 
 def _unsettled(sources: Sequence[Source], catalog: Catalog, failures: Sequence[Failure]) -> list[Source]:

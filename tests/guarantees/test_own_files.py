@@ -70,9 +70,10 @@ def test_files_that_are_in_nobodys_way_stay(here, ecgflow_says):
     before = contents_of("out")
     ecgflow_says("run", "archive", "-o", "out", *SAVE)
     ecgflow_says("report", "out")
+    old = Path("out/signals/ann.dat").read_bytes()
     write("archive/ann", 5)
     ecgflow_says("run", "archive", "-o", "out")
-    assert not Path("out/signals/ann.hea").exists(), "the old recording's signals must not pass for new"
+    assert Path("out/signals/ann.dat").read_bytes() != old, "the old signals must not pass for new"
     ecgflow_says("forget", "out", "ann", "ward/bob")
     assert before.items() <= contents_of("out").items()
 

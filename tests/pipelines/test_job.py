@@ -202,6 +202,17 @@ def test_files_asked_for_later_are_added_and_never_read_as_input(archive):
     assert run(archive, out, extras=ALL_EXTRAS).records["record_id"].to_pylist() == ["a", "b", "c"]
 
 
+@pytest.mark.parametrize("runner", [None, ONE_GRAPH], ids=["pieces", "one graph"])
+def test_a_redo_renews_the_files_that_were_saved(tmp_path, out, runner):
+    archive = write_archive(tmp_path / "archive", "ab", duration_s=10)
+    run(archive / "a", out, extras=ALL_EXTRAS)
+    write_record(archive / "a", seed=4, duration_s=20)
+    assert run(archive, out, runner=runner).n_done == 2
+    assert wfdb.rdrecord(out / "signals/a").sig_len == 5000
+    assert wfdb.rdann(str(out / "annotations/a"), "ecgflow").sample.max() > 2500
+    assert not list(out.glob("*/b.*"))
+
+
 def test_progress_counts_recorded_time(archive, out, monkeypatch):
     monkeypatch.setattr(schedule, "SMALLEST_PIECE", 100_000)
     seen = []

@@ -88,8 +88,8 @@ def test_without_the_right_to_delete_a_job_ends_well_with_a_warning(finished, mo
     assert main(COMMAND) == 0
     said = capsys.readouterr().out
     assert "1 done, 1 already done" in said and "warning: Cannot delete" in said
-    assert Path("out/signals/b.dat").stat().st_size == 0, "the old recording's signals must not pass for new"
-    assert run("archive", "out", extras=Extras(signals=True)).n_done == 1
+    assert Path("out/signals/b.dat").read_bytes() != Path("before/signals/b.dat").read_bytes()
+    assert run("archive", "out", extras=Extras(signals=True)).n_done == 0
 
 
 def test_the_summary_counts_what_was_passed_over_but_not_out_itself(here, capsys):

@@ -7,11 +7,17 @@ from functools import cached_property, partial
 import pyarrow as pa
 
 from ecgflow.reading.archive.source import Source
-from ecgflow.results.output.extras import ALL_EXTRAS
+from ecgflow.results.output.extras import ALL_EXTRAS, Extras
 from ecgflow.results.output.folder import EMPTY_SHARD, OutputFolder, spare_path
 from ecgflow.results.output.forgotten import TOMBSTONE_NAME, Tombstone, read_tombstones
 from ecgflow.results.output.index import PAGE_NAME, Index, Page, Place, add_page, read_page
-from ecgflow.results.output.ownership import is_foreign, is_in_the_way, recognise_saved, refuse
+from ecgflow.results.output.ownership import (
+    changed_by_hand,
+    is_foreign,
+    is_in_the_way,
+    recognise_saved,
+    refuse,
+)
 from ecgflow.results.output.provenance import Provenance
 from ecgflow.results.output.seen import damaged_tables
 from ecgflow.results.output.shard import Basis, Saved, Shard, ShardEntry
@@ -79,6 +85,17 @@ class Catalog:
         shard = self.shards.get(place.shard)
         saved = shard.saved if shard and shard.saved is not None else self.recognised.get(place.shard, {})
         return saved.get(place.record_id, {})
+
+    def extras_to_keep(self, source: Source) -> Extras:
+        """What the job saves, and what was saved of this source before and has not been edited or removed."""
+        folder, wanted = self.workspace.folder, self.workspace.extras
+        saved = self.saved(self.index.by_source[source.url])
+        for name in set(ALL_EXTRAS.folders) - set(wanted.folders):
+            paths = [path for path in saved if path.startswith(f"{name}/")]
+            is_there = any(folder.storage.exists(folder.url_of(path)) for path in paths)
+            if is_there and not changed_by_hand(folder, paths, saved):
+                wanted = replace(wanted, **{name: True})
+        return wanted
 
     @cached_property
     def recognised(self) -> Mapping[str, Saved]:
