@@ -33,7 +33,7 @@ def step_seconds(path: Path, out: Path) -> dict[str, float]:
     analyse(first_block, record.fs_hz)  # loads the kernels
     workspace = Workspace.at(out, config)
     writer, began = BlockWriter(workspace), time.process_time()
-    with timed("learning the usual beat"):
+    with timed("learning of the template"):
         spans = prepare_spans(record, config)
     for span in spans:
         with timed("reading and decoding"):
