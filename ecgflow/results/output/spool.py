@@ -44,7 +44,7 @@ class Summaries:
             return stage.analyse_record(record, self._recent, rules)
         # The beats, the trend and the averaged beats are each in memory only for the steps that need them.
         self._spill()
-        gc.collect()  # the command collects so seldom that hours of garbage may be left
+        gc.collect()  # reference cycles may still hold the arrays of earlier blocks
         analysis = stage.join_blocks(record, self._earlier.read())
         self._trend.write(analysis.trend)
         analysis = replace(analysis, trend=analysis.trend.select(stage.TREND_FOR_RHYTHMS))
