@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from ecgflow.model.arrays import Signal
+from ecgflow.model.record_settings import RecordSettings
 from ecgflow.model.usual import UsualBeats
 
 
@@ -67,6 +68,7 @@ class Record:
         content: What it is known by, once its excerpts have been read.
         highpass_action: What was done about its filter, as in `records`.
         without_st: The leads, as rows of a signal, whose ST levels that filter makes too doubtful to give.
+        settings: Those that it was opened with. None if no manifest has a row for it.
     """
 
     record_id: str
@@ -85,6 +87,7 @@ class Record:
     content: Content | None = None
     highpass_action: str | None = None
     without_st: tuple[int, ...] = ()
+    settings: RecordSettings | None = None
 
     @property
     def duration_s(self) -> float:

@@ -46,6 +46,7 @@ def join_blocks(record: Record, blocks: Iterable[BlockSummary]) -> RecordAnalysi
         "methods_version": METHODS_VERSION,
         "highpass_hz": record.highpass_hz,
         "highpass_action": record.highpass_action,
+        "settings": (record.settings and record.settings.to_json()) or None,
     }
     changes = _conduction_changes(joined.beats, record.fs_hz)
     beats = joined.beats.select([name for name in joined.beats.column_names if name not in _OF_CONDUCTION])

@@ -49,6 +49,7 @@ RECORDS = _schema(
     longest_pause_s=_SECONDS,
     duplicate_of=_TEXT,
     highpass_action=_TEXT,
+    settings=_TEXT,
 )
 
 BEATS = _schema(
