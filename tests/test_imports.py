@@ -9,13 +9,13 @@ ROOT = Path(__file__).parents[1]
 
 # A part may import itself and the parts on earlier lines.
 LAYERS = [
-    ["errors", "version", "reading", "results"],
+    ["errors", "version", "results"],
     ["model"],
     ["dsp"],
     ["storage"],
     ["reading.formats"],
     ["reading.archive", "beat", "beat.delineation"],
-    ["beat.classification"],
+    ["reading", "beat.classification"],
     ["beat.detection"],
     ["beat.template"],
     ["beat.features", "beat.highpass"],

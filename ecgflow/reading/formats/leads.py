@@ -64,6 +64,11 @@ def microvolts_per(unit: str) -> float | None:
     return _MICROVOLTS[found[1]] if found else None
 
 
+def unit_named(unit: str) -> str:
+    """V, mV, uV or nV for any spelling of one of them; empty for anything else."""
+    return {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}.get(microvolts_per(unit) or 0, "")
+
+
 def choose_leads(signals: Sequence[Labelled], wanted: Sequence[str | int] = (), unit: str = "") -> Choice:
     """The signals that the user `wanted`, by label or 0-based index, or else those that are ECG.
 
