@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--days", type=int, default=10, help="how many records (default: 10)")
     args = parser.parse_args(arguments)
     n_records, seconds = (1, 40) if args.quick else (args.days, DAY_S)
-    cost = _in_this_process if args.quick else lambda *words: measure(*words, env={})
+    cost = in_this_process if args.quick else lambda *words: measure(*words, env={})
     with tempfile.TemporaryDirectory() as temporary:
         folder = Path(temporary)
         (folder / "a.toml").write_text("[episodes]\nthreshold_uv = 75\n")
@@ -42,7 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     print_table(f"{n_records} days, with {size_mb:.1f} MB of tables each", ("command", "s", "CPU s"), rows)
 
 
-def _in_this_process(*words: object) -> Cost:
+def in_this_process(*words: object) -> Cost:
+    """The time of a command, without that of starting Python."""
     began, began_cpu = time.perf_counter(), time.process_time()
     if cli.main([str(word) for word in words]):
         raise SystemExit(f"ecgflow {words[0]} failed")

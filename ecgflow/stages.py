@@ -16,6 +16,7 @@ from ecgflow.model.beats import Beats
 from ecgflow.model.block import Block
 from ecgflow.model.method import BeatDetector, Cleaner, Method, WaveFinder
 from ecgflow.model.record import Lead, Record, Span
+from ecgflow.model.record_settings import NO_SETTINGS
 
 
 def run_stage(block: Block, method: Method) -> Block:
@@ -37,7 +38,10 @@ def run_stage(block: Block, method: Method) -> Block:
         signal_uv = block.signal_uv if is_gap else clean(block.signal_uv, block.fs_hz, block.beats, method)
         return block.cleaned(method.stage, signal_uv)
     if isinstance(method, WaveFinder):
-        return replace(block, features=extract_features(block.signal_uv, block.fs_hz, block.beats, method))
+        own = block.span.record.settings or NO_SETTINGS
+        points = {"isoelectric_ms": own.isoelectric_ms, "j_point_ms": own.j_point_ms}
+        features = extract_features(block.signal_uv, block.fs_hz, block.beats, method, **points)
+        return replace(block, features=features)
     raise UsageError(f"{method!r} is not a method of any stage")
 
 

@@ -6,6 +6,7 @@ from functools import partial
 
 from ecgflow.config.names import unknown_name
 from ecgflow.errors import StorageError, UsageError
+from ecgflow.model.record_settings import RecordSettings
 from ecgflow.results.output.catalog import Catalog, add_places, read_catalog
 from ecgflow.results.output.change import retrying
 from ecgflow.results.output.claims import content_of, record_at
@@ -133,9 +134,14 @@ def _noted_in_index(workspace: Workspace, record_ids: Sequence[str]) -> Catalog:
 
 def _tombstone(catalog: Catalog, place: Place) -> Tombstone:
     basis = catalog.basis(place)
-    content = (basis and basis.content) or content_of(record_at(place.source, catalog.workspace))
+    settings = basis.settings if basis else place.settings
+    content = (basis and basis.content) or content_of(record_at(place.source, catalog.workspace, settings))
     samples, fingerprint = content.samples if content else "", basis.fingerprint if basis else ""
-    return Tombstone(digest(place.source), digest(place.record_id), place.shard, samples, fingerprint)
+    own = RecordSettings.from_json(settings)
+    reading = RecordSettings(leads=own.leads, unit=own.unit, gain=own.gain, fs_hz=own.fs_hz).to_json()
+    return Tombstone(
+        digest(place.source), digest(place.record_id), place.shard, samples, fingerprint, reading
+    )
 
 
 def _copies(catalog: Catalog, record_ids: Collection[str]) -> list[str]:

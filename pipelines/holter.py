@@ -97,7 +97,7 @@ def whole_job(pipeline: beam.Pipeline, job: Job, n_lanes: int = 1) -> beam.PColl
 
 def _plan(_impulse: bytes, job: Job) -> Iterator[tuple[Source | Failure, Placement]]:
     """Each record that is still to do, with its place."""
-    matches = job.search()
+    matches = job.search_again()
     for folder in matches.unreadable:
         _log.error("%s", visible(folder.error))
     plan = job.plan(matches.sources)

@@ -15,9 +15,12 @@ from ecgflow.pipelines.progress import Listener
 from ecgflow.pipelines.runners import Runner, choose_runner, with_s3_flags
 from ecgflow.reading.archive.match import Matches, search_archive
 from ecgflow.reading.archive.source import Source
-from ecgflow.results.output.catalog import Catalog, read_catalog
+from ecgflow.reading.manifest import read_manifest
+from ecgflow.reading.study import Study
+from ecgflow.results.output.catalog import Catalog, known_sources, read_catalog
 from ecgflow.results.output.change import finish_changes
 from ecgflow.results.output.extras import NO_EXTRAS, Extras
+from ecgflow.results.output.folder import digest
 from ecgflow.results.output.plan import Plan, plan_work
 from ecgflow.results.output.publish import BLOCKS_MISSING
 from ecgflow.results.output.redo_errors import redo_errors
@@ -44,6 +47,7 @@ class Job:
         root: Records are named by their path below this folder; by default, below their input.
         extras: What to save beside the tables.
         redo_outdated: Whether to compute again the records that earlier methods made.
+        manifest: A CSV file or workbook that gives records settings of their own. OUT remembers them.
     """
 
     inputs: Sequence[Location]
@@ -53,6 +57,7 @@ class Job:
     root: Location | None = None
     extras: Extras = NO_EXTRAS
     redo_outdated: bool = False
+    manifest: Location | None = None
 
     @cached_property
     def workspace(self) -> Workspace:
@@ -63,7 +68,28 @@ class Job:
 
     def search(self) -> Matches:
         """The records in `inputs`, and what else was met there."""
-        return search_archive(self.inputs, self.storage, self.root)
+        if self.manifest is None:
+            return search_archive(self.inputs, self.storage, self.root)
+        manifest = read_manifest(self.manifest, self.storage)
+        index, tombstones = known_sources(self.workspace.folder)
+        ids = {source: place.record_id for source, place in index.by_source.items()}
+        gone = {name for each in tombstones for name in (each.source, each.record_id)}
+        return Study(manifest, self.storage, self.root, ids, lambda name: digest(name) in gone).search(
+            self.inputs
+        )
+
+    def search_again(self) -> Matches:
+        """`search` on a cluster, which may not reach the manifest. The first plan has put that into OUT."""
+        if self.manifest is None:
+            return self.search()
+        known = known_sources(self.workspace.folder)[0].by_source
+        return search_archive(
+            self.inputs,
+            self.storage,
+            self.root,
+            [self.manifest],
+            lambda _, tables: [table for table in tables if table.url in known],
+        )
 
     def match(self) -> list[Source]:
         """The records in `inputs`."""
@@ -142,6 +168,7 @@ def run_job(job: Job, runner: Runner | None = None, progress: Listener | None = 
     finish_changes(job.workspace.folder)
     warnings = finish_forgetting(job.workspace)
     matches = job.search()
+    warnings += matches.warnings
     urls = [source.url for source in matches.sources]
     plan = job.plan(matches.sources)
     n_skipped, n_moved, forgotten = len(plan.done), plan.n_moved, set[str]()

@@ -14,6 +14,7 @@ LAYERS = [
     ["dsp"],
     ["storage"],
     ["reading.formats"],
+    ["reading.tabular"],
     ["reading.archive", "beat", "beat.delineation"],
     ["reading", "beat.classification"],
     ["beat.detection"],

@@ -1,8 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
+import wfdb
 
+from ecgflow import EpisodeRules
 from ecgflow.errors import RecordError, UsageError
 from ecgflow.notebook import analyse
+from support.exports import UV, frame_of
 from support.jobs import KEYS, SHORT_BLOCKS, plain_table, run, simulated_uv, write_record
 
 
@@ -35,3 +39,61 @@ def test_mistakes_are_named(tmp_path):
     (tmp_path / "bad.hea").write_text("not a header")
     with pytest.raises(RecordError, match=r"bad\.hea"):
         analyse(tmp_path / "bad")
+
+
+FORMS = {
+    "samples by leads": lambda path: (UV.T / 1000, {"fs_hz": 250, "unit": "mV", "lead_names": ["II", "V5"]}),
+    "counts": lambda path: (UV * 4, {"fs_hz": 250, "unit": "uV", "gain": 4, "lead_names": ["II", "V5"]}),
+    "frame": lambda path: (frame_of(UV).iloc[:, [1, 2, 0]], {}),
+    "frame with times for its index": lambda path: (frame_of(UV).set_index("time [s]"), {}),
+    "bare frame": lambda path: (
+        pd.DataFrame(UV.T / 1000, columns=["II", "V5"]),
+        {"fs_hz": 250, "unit": "mV"},
+    ),
+    "wfdb": lambda path: (wfdb.rdrecord(path), {}),
+    "wfdb's counts": lambda path: (wfdb.rdrecord(path, physical=False), {}),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_gives_the_files_tables(tmp_path, form):
+    path = write_record(tmp_path / "a", duration_s=40)
+    given, arguments = FORMS[form](path)
+    found, expected = analyse(given, start="2024-03-31 14:05", **arguments), analyse(path)
+    assert found.st.drop_columns("record_id").equals(expected.st.drop_columns("record_id"))
+    (row,) = found.records.to_pylist()
+    assert (f"{row['start_date']} {row['start_time']}", row["warnings"]) == (
+        "2024-03-31 14:05:00",
+        expected.records["warnings"][0].as_py(),
+    )
+
+
+def test_a_frame_has_the_start_and_the_gaps_of_its_index():
+    frame = pd.DataFrame({"ecg": UV[0]}, pd.date_range("2024-03-31 14:05", periods=UV.shape[1], freq="4ms"))
+    tables = analyse(frame.drop(frame.index[2500:5000]))
+    (row,) = tables.records.to_pylist()
+    assert (row["duration_s"], str(row["start_time"]), row["fs_hz"]) == (40, "14:05:00", 250)
+    assert tables.trend["quality"].to_pylist() == ["good", "missing", "good", "good"]
+
+
+def test_rules_for_episodes_are_a_config():
+    signal_uv = simulated_uv(0, 900, 300)
+    counts = [
+        analyse(signal_uv, 250, config=EpisodeRules(threshold_uv=uv)).events.num_rows for uv in (100, 500)
+    ]
+    assert counts == [1, 0]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"config": {"leads": ["II"]}}, "config must be a Config"),
+        ({"unit": "counts"}, "unit must be"),
+        ({"start": "03/04/2024 10:00"}, "start must be"),
+        ({"gain": "2"}, "gain must be a number"),
+        ({"lead_names": ["II"]}, "1 lead names for 2 leads"),
+    ],
+)
+def test_a_wrong_argument_is_named(arguments, cause):
+    with pytest.raises(UsageError, match=cause):
+        analyse(UV, 250, **arguments)

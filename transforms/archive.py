@@ -1,7 +1,9 @@
 """From paths and arrays to the spans of their blocks."""
 
+import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -9,11 +11,13 @@ from typing import Any
 import apache_beam as beam
 
 from ecgflow.config.config import Config
-from ecgflow.errors import UsageError, unmatched
+from ecgflow.errors import UsageError, unmatched, visible
 from ecgflow.model.record import Failure, Span
 from ecgflow.reading.archive.in_memory import Recording, open_recording
 from ecgflow.reading.archive.match import search_archive
 from ecgflow.reading.archive.source import Source
+from ecgflow.reading.manifest import read_manifest
+from ecgflow.reading.study import Study
 from ecgflow.record.prepare import prepare_spans
 from ecgflow.results.output.failures import explain, spans_or_failure
 from ecgflow.storage.files import Storage
@@ -22,6 +26,8 @@ from ecgflow.transforms.chain import Chain
 from ecgflow.transforms.elements import RECORDINGS, as_tuple, checked_config, count
 from ecgflow.transforms.s3_options import with_s3_options
 from ecgflow.transforms.spread import Chunk, Spread, announced, chunks_of
+
+_log = logging.getLogger(__name__)
 
 
 # The hint leaves out the rare Failure, so that a user's function that is annotated with Source is accepted.
@@ -36,6 +42,8 @@ class MatchRecords(beam.PTransform):
         root: Make ids from the path below this folder, and not from the path below the input.
         storage: How to reach S3. What it leaves open comes from the pipeline's `--s3_*` options.
         exclude: Folders that are not searched.
+        manifest: A file of settings for each record, as `ecgflow run` takes. It is read where the pipeline is
+            built. A row that matches no record, or two, fails the pipeline before any record is opened.
     """
 
     def __init__(
@@ -44,8 +52,10 @@ class MatchRecords(beam.PTransform):
         root: Location | None = None,
         storage: Storage | None = None,
         exclude: Sequence[Location] = (),
+        manifest: Location | None = None,
     ) -> None:
         super().__init__()
+        self._manifest = manifest
         self._inputs = [normalise(location) for location in as_tuple(inputs)]
         if not self._inputs:
             raise UsageError("MatchRecords needs at least one input")
@@ -56,15 +66,24 @@ class MatchRecords(beam.PTransform):
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         storage = with_s3_options(self._storage, begin.pipeline.options)
         inputs = begin | beam.Create([self._inputs])
-        return inputs | "List" >> beam.FlatMap(_match, storage, self._root, self._exclude).with_output_types(
-            Source
-        )
+        study = _study(self._manifest, storage, self._root)
+        match = beam.FlatMap(_match, storage, self._root, self._exclude, study)
+        return inputs | "List" >> match.with_output_types(Source)
+
+
+def _study(location: Location | None, storage: Storage, root: str | None) -> Study | None:
+    if location is None:
+        return None
+    manifest = read_manifest(location, storage)
+    for warning in manifest.warnings:
+        _log.warning("%s", visible(warning))
+    return Study(manifest.without_own_columns(), storage, root)
 
 
 def _match(
-    inputs: list[str], storage: Storage, root: str | None, exclude: list[str]
+    inputs: list[str], storage: Storage, root: str | None, exclude: list[str], study: Study | None
 ) -> list[Source | Failure]:
-    matches = search_archive(inputs, storage, root, exclude)
+    matches = study.search(inputs, exclude) if study else search_archive(inputs, storage, root, exclude)
     count("records_matched", len(matches.sources))
     return [*matches.sources, *matches.unreadable]
 
@@ -80,23 +99,53 @@ class MatchAllRecords(beam.PTransform):
     Args:
         root: Make ids from the path below this folder, and not from the path below the element.
         storage: How to reach S3. What it leaves open comes from the pipeline's `--s3_*` options.
+        manifest: As for `MatchRecords`. Its rows are matched once all paths of a window have come.
     """
 
-    def __init__(self, root: Location | None = None, storage: Storage | None = None) -> None:
+    def __init__(
+        self, root: Location | None = None, storage: Storage | None = None, manifest: Location | None = None
+    ) -> None:
         super().__init__()
         self._root = None if root is None else normalise(root)
-        self._storage = storage or Storage()
+        self._storage, self._manifest = storage or Storage(), manifest
 
     def expand(self, inputs: beam.PCollection) -> beam.PCollection:
         if not isinstance(inputs, beam.PCollection):
             raise UsageError("paths come in a PCollection: begin with beam.Create([...])")
         storage = with_s3_options(self._storage, inputs.pipeline.options)
-        return (
+        study = _study(self._manifest, storage, self._root)
+        match = beam.FlatMap(_match_one, storage, self._root, study and study.manifest.sheet.url)
+        found = (
             inputs
-            | "List" >> beam.FlatMap(_match_one, storage, self._root).with_output_types(tuple[str, Any])
+            | "List" >> match.with_output_types(tuple[str, Any])
             | beam.GroupByKey()
             | "Once" >> beam.MapTuple(_with_longest_id).with_output_types(Any)
         )
+        if study is None:
+            return found
+        together = found | "All" >> beam.combiners.ToList().without_defaults()
+        return together | "Manifest" >> beam.FlatMap(_with_manifest, study).with_output_types(Any)
+
+
+@dataclass(frozen=True)
+class _Unnamed:
+    """A table that no path names. It is a record only if the manifest lists it."""
+
+    table: Source
+
+    @property
+    def record_id(self) -> str:
+        return self.table.record_id
+
+
+_Found = Source | Failure | _Unnamed
+
+
+def _with_manifest(found: Sequence[_Found], study: Study) -> list[Source | Failure]:
+    items = [each for each in found if not isinstance(each, _Unnamed)]
+    records = [each for each in items if isinstance(each, Source)]
+    tables = study.listed(records, [each.table for each in found if isinstance(each, _Unnamed)])
+    return study.applied([*items, *tables], is_complete=len(records) == len(items))
 
 
 def if_recording(element: Any) -> list[Recording]:
@@ -104,12 +153,18 @@ def if_recording(element: Any) -> list[Recording]:
     return [element] if isinstance(element, Recording) else []
 
 
-def _match_one(element: Any, storage: Storage, root: str | None) -> list[tuple[str, Source | Failure]]:
-    found = [element] if isinstance(element, Source | Failure) else _match_path(element, storage, root)
-    return [(source_of(item), compact(item)) for item in found]
+def _match_one(
+    element: Any, storage: Storage, root: str | None, manifest: str | None
+) -> list[tuple[str, _Found]]:
+    is_matched = isinstance(element, Source | Failure)
+    found = [element] if is_matched else _match_path(element, storage, root, manifest)
+    return [
+        (each.table.url, each) if isinstance(each, _Unnamed) else (source_of(each), compact(each))
+        for each in found
+    ]
 
 
-def _match_path(element: Any, storage: Storage, root: str | None) -> list[Source | Failure]:
+def _match_path(element: Any, storage: Storage, root: str | None, manifest: str | None) -> Sequence[_Found]:
     path = element if isinstance(element, str | os.PathLike | None) else getattr(element, "path", ...)
     if path is ...:
         raise UsageError(
@@ -119,7 +174,20 @@ def _match_path(element: Any, storage: Storage, root: str | None) -> list[Source
     try:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise UsageError(f"An input has {path!r} for its path.")
-        return _match([normalise(path)], storage, root, [])
+        if manifest is None:
+            return _match([normalise(path)], storage, root, [], None)
+        unnamed: set[str] = set()
+
+        def all_tables(_records: Sequence[Source], tables: Sequence[Source]) -> list[Source]:
+            unnamed.update(table.url for table in tables)
+            return list(tables)
+
+        matches = search_archive([path], storage, root, [manifest], all_tables)
+        count("records_matched", len(matches.sources) - len(unnamed))
+        return [
+            *(_Unnamed(each) if each.url in unnamed else each for each in matches.sources),
+            *matches.unreadable,
+        ]
     except Exception as error:
         shown = unmatched(printable(str(path)))
         cause = str(error) if isinstance(error, UsageError) else explain(error, shown, "searching")
@@ -127,9 +195,9 @@ def _match_path(element: Any, storage: Storage, root: str | None) -> list[Source
         return [Failure(shown, shown, printable(cause))]
 
 
-def _with_longest_id(_url: str, items: Iterable[Source | Failure]) -> Source | Failure:
+def _with_longest_id(_url: str, items: Iterable[_Found]) -> _Found:
     """A record that both its folder and its own path led to gets the id that is least likely to clash."""
-    return max(items, key=lambda item: (len(item.record_id), item.record_id))
+    return max(items, key=lambda item: (not isinstance(item, _Unnamed), len(item.record_id), item.record_id))
 
 
 def source_of(item: Source | Failure) -> str:

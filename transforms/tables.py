@@ -166,6 +166,7 @@ class AnalyseRecords(beam.PTransform):
         batched: Give Arrow tables of many rows each, which is much faster for the large tables.
         root: Make the ids of paths from their path below this folder, and not from their name alone.
         storage: How to reach S3. What it leaves open comes from the pipeline's `--s3_*` options.
+        manifest: A file of settings for each record that is a file, as for `MatchRecords`.
     """
 
     def __init__(
@@ -175,10 +176,11 @@ class AnalyseRecords(beam.PTransform):
         batched: bool = False,
         root: Location | None = None,
         storage: Storage | None = None,
+        manifest: Location | None = None,
     ) -> None:
         super().__init__()
         self._config = checked_config(config, "AnalyseRecords")
-        self._batched, self._root, self._storage = batched, root, storage
+        self._batched, self._root, self._storage, self._manifest = batched, root, storage, manifest
 
     def expand(self, inputs: beam.PCollection) -> Any:
         if not isinstance(inputs, beam.PCollection):
@@ -186,7 +188,7 @@ class AnalyseRecords(beam.PTransform):
         paths = inputs | "Paths" >> beam.Filter(lambda item: not isinstance(item, Recording))
         recordings = inputs | "Recordings" >> beam.FlatMap(if_recording).with_output_types(RECORDINGS)
         return (
-            (paths | MatchAllRecords(self._root, self._storage), recordings)
+            (paths | MatchAllRecords(self._root, self._storage, self._manifest), recordings)
             | SegmentRecords(self._config, self._storage)
             | ReadBlocks()
             | RunStages(self._config.stages)

@@ -93,6 +93,7 @@ def analyse_records(
     root: str | None = None,
     s3_anonymous: bool = False,
     error_handling: Mapping[str, str] | None = None,
+    manifest: str | None = None,
 ) -> beam.PTransform:
     """Analyse recordings, and give an output of rows for each table.
 
@@ -105,9 +106,12 @@ def analyse_records(
         root: Make ids from the path below this folder.
         s3_anonymous: Send S3 requests unsigned.
         error_handling: Its `output` names one more output, for the rows of `failures`.
+        manifest: A file of settings for each record.
     """
     storage = Storage(anonymous=s3_anonymous)
-    analyse = transforms.AnalyseRecords(load_config(preset, config), root=root, storage=storage)
+    analyse = transforms.AnalyseRecords(
+        load_config(preset, config), root=root, storage=storage, manifest=manifest
+    )
     return _NamedTables(_paths(inputs, path_field) | analyse, tables, error_handling)
 
 
@@ -127,9 +131,11 @@ def find_episodes(preset: str | None = None, config: str | None = None) -> beam.
     return transforms.FindEpisodes(load_config(preset, config).episodes)
 
 
-def match_records(inputs: list[str], root: str | None = None, s3_anonymous: bool = False) -> beam.PTransform:
+def match_records(
+    inputs: list[str], root: str | None = None, s3_anonymous: bool = False, manifest: str | None = None
+) -> beam.PTransform:
     """The records in some records, folders, prefixes or globs."""
-    return transforms.MatchRecords(inputs, root, Storage(anonymous=s3_anonymous))
+    return transforms.MatchRecords(inputs, root, Storage(anonymous=s3_anonymous), manifest=manifest)
 
 
 # Beam YAML otherwise expects an input for every transform whose name does not start with Read.

@@ -26,12 +26,14 @@ class Lead:
         name: Its label.
         unit: The unit in which its stored values were read, such as "mV". Samples are always in µV.
         highpass_hz: The high-pass filter that the header declares for it. 0 means none, None unknown.
+        asked_as: Its 0-based place in the list of leads that the user asked for, if there was one.
     """
 
     index: int
     name: str
     unit: str = field(default="uV", compare=False)
     highpass_hz: float | None = field(default=None, compare=False)
+    asked_as: int = field(default=0, compare=False, repr=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -54,3 +54,8 @@ class RecordSettings:
 
 
 NO_SETTINGS = RecordSettings()
+
+
+def stored(settings: RecordSettings | None) -> str:
+    """`settings.to_json()`, for a record that may have none."""
+    return settings.to_json() if settings else ""

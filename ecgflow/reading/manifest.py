@@ -56,6 +56,13 @@ class Manifest:
             if setting
         ]
 
+    def without_own_columns(self) -> "Manifest":
+        """A copy that may travel in a job's graph: it has nothing of the user's but the names of records."""
+        lines = {row.line: [row.text("record")] for row in self.sheet.rows}
+        rows = [["record"], *(lines.get(line, []) for line in range(2, max(lines, default=1) + 1))]
+        sheet = Sheet(self.sheet.url, rows, 0)
+        return Manifest(sheet, dict(zip(sheet.rows, self.settings.values(), strict=True)))
+
     def assign(
         self, records: Iterable[Named], is_excused: Callable[[Row], bool] = lambda _: False
     ) -> dict[str, Row]:

@@ -51,13 +51,20 @@ class Row:
         """The file and the row, for a message."""
         return f"{self.sheet.name}, row {self.line}"
 
+    @property
+    def record(self) -> str:
+        """The id or the path that it names."""
+        return cells.from_text(self.text("record"))
+
     def text(self, column: str) -> str:
         """The cell as it was typed, without spaces around it; empty if the sheet has no such column."""
         return self.cells.get(column) or self.cells.get(column_key(column), "")
 
     def value(self, column: str) -> str:
         """`text`, but empty for `NA` and its like."""
-        text = unicodedata.normalize("NFKC", self.text(column)).replace("\N{MINUS SIGN}", "-")
+        text = unicodedata.normalize("NFKC", cells.from_text(self.text(column))).replace(
+            "\N{MINUS SIGN}", "-"
+        )
         return "" if text.casefold() in _NOT_GIVEN else text
 
     def number(self, column: str) -> float | None:
@@ -130,7 +137,7 @@ class Sheet:
 
     def path_of(self, row: Row) -> str:
         """The path or URL that the row's `record` is, if it is not an id."""
-        text = row.text("record").replace("\\", "/")
+        text = row.record.replace("\\", "/")
         if urls.scheme_of(text) or text.startswith("/"):
             return urls.normalise(text)
         scheme, slashes, folder = urls.parent(self.url).rpartition("://")
@@ -158,7 +165,7 @@ class Sheet:
                     loose[_folded(name)].append(record)
 
         def named_by(row: Row) -> list[Named]:
-            names = (row.text("record"), row.text("record").replace("\\", "/"), real(self.path_of(row)))
+            names = (row.record, row.record.replace("\\", "/"), real(self.path_of(row)))
             found = [record for name in names for record in exact.get(name, ())]
             found = found or [record for name in names for record in loose.get(_folded(name), ())]
             return list({record[1]: record for record in found}.values())

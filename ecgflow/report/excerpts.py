@@ -11,6 +11,7 @@ from ecgflow.model.arrays import Signal
 from ecgflow.model.block import Block
 from ecgflow.model.method import WaveFinder
 from ecgflow.model.record import Span
+from ecgflow.model.record_settings import RecordSettings
 from ecgflow.reading.archive.open import one_source, open_record
 from ecgflow.reading.archive.read import read_block
 from ecgflow.record.prepare import prepare_spans
@@ -65,8 +66,11 @@ class Excerpts:
 
     @cached_property
     def _spans(self) -> list[Span]:
-        source, basis = one_source(self._row["source"], self._storage), self.tables.basis(self.record_id)
-        record = open_record(source, self._storage, self._config.leads, self._config.unit)
+        if self._row["source"].startswith("memory:"):
+            raise RecordError("This record was analysed from an array in memory, so no file holds its ECG.")
+        basis, settings = self.tables.basis(self.record_id), RecordSettings.from_json(self._row["settings"])
+        source = one_source(self._row["source"], self._storage, settings)
+        record = open_record(source, self._storage, self._config.reading)
         # The row says whether a filter was undone: it may have been computed under another default.
         is_as_recorded = self._config.undo_highpass == "auto" and self._row["highpass_action"] != "undone"
         spans = prepare_spans(

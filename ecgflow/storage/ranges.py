@@ -1,5 +1,6 @@
-"""Reading a byte range over HTTP, from servers and caches that may send something else."""
+"""Reading by byte range: for libraries that want a file, and from servers that may send something else."""
 
+import io
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,6 +8,28 @@ from dataclasses import dataclass
 from ecgflow.storage.backend import ChangedError, FileInfo, check_unchanged
 
 _CONTENT_RANGE = re.compile(r"bytes[ =](\d+)-(\d+)(?:/(\d+))?")
+
+
+class RangeFile(io.RawIOBase):
+    """A file of `size` bytes, each read of which is a call of `fetch(start, stop)`."""
+
+    def __init__(self, fetch: Callable[[int, int], bytes], size: int) -> None:
+        self._read, self._size, self._position = fetch, size, 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def read(self, size: int = -1) -> bytes:
+        data = self._read(self._position, self._size if size < 0 else min(self._position + size, self._size))
+        self._position += len(data)
+        return data
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -58,7 +59,16 @@ def add_config_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--unit",
         metavar="UNIT",
-        help="V, mV, uV or nV: the ECG leads' real unit, where the header's is wrong",
+        help="V, mV, uV or nV: the ECG leads' real unit, where a header's is wrong or a table has none",
+    )
+    group.add_argument(
+        "--gain",
+        type=_positive,
+        metavar="COUNTS",
+        help="counts a unit, for tables that hold a converter's counts",
+    )
+    group.add_argument(
+        "--fs", type=_positive, metavar="HZ", help="the sampling rate of tables that state none"
     )
     group.add_argument(
         "--undo-highpass",
@@ -75,6 +85,8 @@ def setting_flags(args: argparse.Namespace) -> dict[str, Any]:
         "block_s": args.block_seconds,
         "leads": args.leads,
         "unit": args.unit,
+        "gain": args.gain,
+        "fs_hz": args.fs,
         "undo_highpass": args.undo_highpass,
     }
     return {key: value for key, value in flags.items() if value is not None}
@@ -122,6 +134,13 @@ def _cutoff(text: str) -> float | str:
         raise argparse.ArgumentTypeError(
             f"must be a number of hertz, `auto` or `header`, not {text!r}"
         ) from None
+
+
+def _positive(text: str) -> float:
+    with suppress(ValueError):
+        if float(text) > 0:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"must be a number above 0, not {text!r}")
 
 
 def _count(text: str) -> int:

@@ -29,6 +29,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where the tables go: a path or a URL",
     )
     options.add_input_arguments(parser)
+    parser.add_argument(
+        "--manifest",
+        type=options.location,
+        metavar="FILE",
+        help="a CSV or xlsx file with a row for each record that has settings of its own",
+    )
     parser.add_argument("--save-signals", action="store_true", help="write the cleaned leads as WFDB")
     parser.add_argument(
         "--save-annotations",
@@ -39,7 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--redo-outdated", action="store_true", help="compute again the records that earlier methods made"
     )
     parser.add_argument(
-        "--dry-run", action="store_true", help="list records, leads, hours and what is already done"
+        "--dry-run", action="store_true", help="list records, leads, hours, settings and what is already done"
+    )
+    parser.add_argument(
+        "--write-manifest",
+        type=options.location,
+        metavar="FILE",
+        help="a dry run that also writes a manifest to start from",
     )
     options.add_config_arguments(parser)
     options.add_runner_arguments(parser)
@@ -53,10 +65,10 @@ def run(args: argparse.Namespace) -> int:
 
     extras = Extras(signals=args.save_signals, annotations=args.save_annotations)
     config, storage = options.config_from(args), options.storage_from(args)
-    job = Job(args.inputs, args.output, config, storage, args.root, extras, args.redo_outdated)
+    job = Job(args.inputs, args.output, config, storage, args.root, extras, args.redo_outdated, args.manifest)
     runner = options.runner_from(args)
-    if args.dry_run:
-        print_plan(job)
+    if args.dry_run or args.write_manifest:
+        print_plan(job, args.write_manifest)
         return 0
     announce_upgrade(job.workspace)
     return run_and_report(job, runner)

@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 from ecgflow.model.record import Failure
 from ecgflow.pipelines.cli.terminal import say
 from ecgflow.pipelines.job import Summary
+from ecgflow.reading.archive.match import how_to_include
 from ecgflow.storage.urls import printable
 
 _FAILURES_SHOWN = 10
@@ -75,6 +76,8 @@ def print_not_read(passed_over: Mapping[str, int], unreadable: Sequence[Failure]
         rest = ", ..." if len(kinds) > _EXTENSIONS_SHOWN else ""
         files = counted(sum(passed_over.values()), "file")
         say(f"{files} passed over: {', '.join(kinds[:_EXTENSIONS_SHOWN])}{rest}")
+    if advice := how_to_include(passed_over):
+        say(advice)
 
 
 def hours(seconds: float) -> str:

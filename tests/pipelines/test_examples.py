@@ -1,19 +1,14 @@
 import json
 from importlib.resources import files
 
-import numpy as np
-import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from apache_beam.yaml import main as beam_yaml
-from pyarrow import csv
 
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError
-from ecgflow.pipelines.examples import custom_stage, join_patients, wearable_csv
+from ecgflow.pipelines.examples import custom_stage, join_patients
 from ecgflow.pipelines.examples.rank_by_burden import rank_by_burden
-from ecgflow.simulator.holter import simulate
-from ecgflow.simulator.scenario import Scenario, StEvent
 from support.jobs import assert_same_tables, plain_table, run, write_record
 
 
@@ -63,6 +58,13 @@ def test_yaml_filters_maps_and_writes_the_rows_and_the_errors(done, tmp_path):
     assert [row["record_id"] for row in written(tmp_path, "errors")] == ["broken"]
 
 
+def run_steps(steps):
+    providers = [{"include": str(files("ecgflow.transforms") / "providers.yaml")}]
+    job = json.dumps({"pipeline": {"transforms": steps}, "providers": providers})
+    runner = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
+    beam_yaml.run([f"--yaml_pipeline={job}", f"--runner={runner}"])
+
+
 def test_yaml_strips_the_errors_to_rows_that_can_be_analysed_again(done, tmp_path):
     broken = str(done / "archive/broken.hea")
     config = {"tables": ["events"], "error_handling": {"output": "errors"}}
@@ -72,10 +74,7 @@ def test_yaml_strips_the_errors_to_rows_that_can_be_analysed_again(done, tmp_pat
         {"type": "AnalyseRecords", "name": "Again", "input": "StripErrorMetadata", "config": config},
         {"type": "WriteToJson", "input": "Again.errors", "config": {"path": str(tmp_path / "errors.json")}},
     ]
-    providers = [{"include": str(files("ecgflow.transforms") / "providers.yaml")}]
-    job = json.dumps({"pipeline": {"transforms": steps}, "providers": providers})
-    runner = "apache_beam.runners.portability.fn_api_runner.FnApiRunner"
-    beam_yaml.run([f"--yaml_pipeline={job}", f"--runner={runner}"])
+    run_steps(steps)
     (row,) = written(tmp_path, "errors")
     assert (row["record_id"], row["source"]) == ("broken", broken)
     assert row["msg"] == row["error"] and "not a WFDB header" in row["error"]
@@ -94,26 +93,17 @@ def test_each_event_is_joined_with_its_patient(done, tmp_path):
     assert "broken.hea" in "".join(file.read_text() for file in tmp_path.glob("failures*"))
 
 
-def test_a_wearables_export_with_a_lost_link_gives_its_episode(tmp_path):
-    event = StEvent(onset_s=300, duration_s=240, size_uv=-300)
-    (signal_uv,) = simulate(Scenario(duration_s=900, fs_hz=130, n_leads=1, events=(event,)), 0).signal_uv
-    time_s = np.arange(len(signal_uv)) / 130
-    times = np.datetime64("2025-03-01T22:15:00") + np.rint(1000 * time_s).astype("timedelta64[ms]")
-    received = pa.table({"timestamp": times, "ecg_mv": signal_uv / 1000}).filter(
-        (time_s < 60) | (time_s > 120)
-    )
-    csv.write_csv(received, tmp_path / "night.csv")
-    (tmp_path / "steps.csv").write_text("timestamp,steps\n")
-    (tmp_path / "empty.csv").write_text("timestamp,ecg_mv\n")
-    wearable_csv.main(str(tmp_path / "*.csv"), str(tmp_path / "out"))
-    records, episodes = (pq.read_table([*tmp_path.glob(f"out/{name}*")]) for name in ("records", "episodes"))
-    empty, night, steps = records.sort_by("record_id").to_pylist()
-    assert (empty["status"], night["status"], "ecg_mv" in steps["error"]) == ("failed", "ok", True)
-    assert (night["start_time"], night["duration_s"]) == ("22:15:00", 900)
-    assert night["analysable_fraction"] == pytest.approx(840 / 900, abs=0.03)
-    (episode,) = episodes.to_pylist()
-    assert 300 < episode["peak_s"] < 540
-    assert episode["peak_deviation_uv"] == pytest.approx(-300, abs=40)
+def test_yaml_takes_a_manifest(done, tmp_path):
+    (tmp_path / "study.csv").write_text("record,leads,lead_names\nsevere,II,chest\n")
+    config = {"inputs": [str(done / "archive/severe")], "manifest": str(tmp_path / "study.csv")}
+    steps = [
+        {"type": "MatchRecords", "config": config},
+        {"type": "AnalyseRecords", "name": "A", "input": "MatchRecords", "config": {"tables": ["episodes"]}},
+        {"type": "AnalyseRecords", "name": "B", "config": {**config, "tables": ["episodes"]}},
+        *({"type": "WriteToJson", "input": n, "config": {"path": str(tmp_path / f"{n}.json")}} for n in "AB"),
+    ]
+    run_steps(steps)
+    assert [[row["lead_name"] for row in written(tmp_path, name)] for name in "AB"] == [["chest"]] * 2
 
 
 def test_the_ranking_puts_the_worst_record_first(done):

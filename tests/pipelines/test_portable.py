@@ -14,6 +14,7 @@ from ecgflow.pipelines.cli.options import runner_from
 from ecgflow.pipelines.holter import whole_job
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.runners import choose_runner
+from support.exports import UV, frame_of
 from support.jobs import assert_same_tables, run, write_archive, write_record
 
 EMBEDDED = "--job_endpoint=embed"
@@ -65,6 +66,19 @@ def test_the_tables_equal_the_local_ones(tmp_path, ports, environment, n_ports):
     assert (summary.n_done, len(summary.failures)) == (3, 1)
     assert_same_tables(tmp_path / "portable", tmp_path / "local")
     assert not (tmp_path / "portable/_work").exists()
+
+
+def test_workers_need_not_reach_the_manifest(tmp_path, ports, monkeypatch):
+    archive = write_archive(tmp_path / "archive", "a", duration_s=20)
+    frame_of(UV).to_csv(archive / "b.csv", index=False)
+    (manifest := tmp_path / "study.csv").write_text("record,leads\na,V5\nb,II\n")
+    run(archive, tmp_path / "local", manifest=manifest)
+    runner = choose_runner("portable", beam_args=[EMBEDDED, "--environment_type=beam:env:embedded_python:v1"])
+    run_plan = type(runner).run_plan
+    monkeypatch.setattr(type(runner), "run_plan", lambda *args: (manifest.unlink(), run_plan(*args)))
+    summary = run(archive, tmp_path / "portable", runner=runner, manifest=manifest)
+    assert summary.records["n_leads"].to_pylist() == [1, 1]
+    assert_same_tables(tmp_path / "portable", tmp_path / "local")
 
 
 def test_the_graph_grows_with_neither_the_archive_nor_the_tables(tmp_path):

@@ -19,7 +19,13 @@ _DEFAULT = AveragedBeatWaves()
 
 
 def extract_features(
-    signal_uv: ArrayLike, fs_hz: float, beats: Beats | None = None, method: WaveFinder = _DEFAULT
+    signal_uv: ArrayLike,
+    fs_hz: float,
+    beats: Beats | None = None,
+    method: WaveFinder = _DEFAULT,
+    *,
+    isoelectric_ms: float | None = None,
+    j_point_ms: float | None = None,
 ) -> Features:
     """Find the wave boundaries of each beat, and measure its ST segment in each lead.
 
@@ -29,6 +35,8 @@ def extract_features(
         beats: From `detect_beats`, which is called if they are not given. If they were found without the
             patient's usual beat, it is learnt from this signal.
         method: A wave finder from `ecgflow.methods`.
+        isoelectric_ms, j_point_ms: Where an expert has put these points, from the `sample` of the patient's
+            usual beat. The first is negative. Beats that are conducted in another way keep their own.
 
     Returns:
         The boundaries and levels, with an entry for each of `beats`.
@@ -42,8 +50,8 @@ def extract_features(
     usual = (beats.usual or usual_beats_of(bridged, fs_hz, beats)) if len(beats) else None
     if usual is None:
         return measure(signal, fs_hz, beats, waves)
-    match = match_usual(bridged, fs_hz, beats, waves, usual)
-    if method.follows_usual_beat:
+    match = match_usual(bridged, fs_hz, beats, waves, usual, isoelectric_ms, j_point_ms)
+    if method.follows_usual_beat or (isoelectric_ms, j_point_ms) != (None, None):
         waves = steady_waves(waves, match, signal.shape[1])
     return replace(
         measure(signal, fs_hz, beats, waves),

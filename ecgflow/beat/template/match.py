@@ -39,8 +39,19 @@ class UsualMatch:
     commonest_at: Doubles
 
 
-def match_usual(signal_uv: Signal, fs_hz: float, beats: Beats, waves: Waves, usual: UsualBeats) -> UsualMatch:
-    """`signal_uv` has no gaps, and `waves` are the boundaries that each beat has by itself."""
+def match_usual(
+    signal_uv: Signal,
+    fs_hz: float,
+    beats: Beats,
+    waves: Waves,
+    usual: UsualBeats,
+    isoelectric_ms: float | None = None,
+    j_point_ms: float | None = None,
+) -> UsualMatch:
+    """`signal_uv` has no gaps, and `waves` are the boundaries that each beat has by itself.
+
+    The last two replace the commonest shape's points. Other shapes of its conduction move by as much.
+    """
     correlation, lag_s = _compare(signal_uv, fs_hz, beats, waves, usual)
     best = (correlation + _COMMONEST_BONUS * (np.arange(len(usual)) == 0)).argmax(axis=1)
     chosen = np.arange(len(beats)), best
@@ -64,6 +75,10 @@ def match_usual(signal_uv: Signal, fs_hz: float, beats: Beats, waves: Waves, usu
     points = np.where(is_posture, commonest_at + every_s[:, :1] * fs_hz, at + points_s * fs_hz)
     # No level is read at the onset, so it may follow a delta wave that comes and goes.
     points[1] = np.where(changed, np.maximum(waves.qrs_onset, points[0]).clip(max=points[2] - 1), points[1])
+    for row, given_ms in ((0, isoelectric_ms), (2, j_point_ms)):
+        if given_ms is not None:
+            points[row] += usual.same_conduction[best] * (given_ms / 1000 - every_s[row, 0]) * fs_hz
+            points[1] = points[1].clip(points[0], points[2] - 1)
     return UsualMatch(
         points=points,
         steady=beats.conducted & ~(changed & (correlation[chosen] < UNLIKE)),

@@ -55,7 +55,7 @@ def amplitude_warnings(record: Record, excerpts: Sequence[Signal]) -> tuple[str,
         if (swing_uv := _odd_swing(own_uv, swings_uv)) is not None:
             power = round(math.log(_TYPICAL_UV / swing_uv, 1000))
             odd.setdefault((lead.unit, power), {})[lead.name] = swing_uv
-    is_array = record.source.startswith("memory:")  # it has no header whose unit a flag could replace
+    is_array = record.source.startswith("memory:")  # no flag or manifest reaches it
     return tuple(_warning(unit, power, swings_uv, is_array) for (unit, power), swings_uv in odd.items())
 
 
@@ -74,7 +74,11 @@ def _warning(unit: str, power: int, swings_uv: dict[str, float], is_array: bool)
     """`power` is that of the factor of 1,000 which would give these leads the size of an ECG."""
     size_mv = np.format_float_positional(max(swings_uv.values()) / 1000, 2, fractional=False, trim="-")
     fitting = _UNITS.get(round(math.log(microvolts_per(unit) or 1, 1000)) + power)
-    remedy = "convert them to microvolts" if is_array else f"say so with --unit {fitting}"
+    remedy = (
+        f'give analyse unit="{fitting}", or convert them to microvolts'
+        if is_array
+        else f"say so in a manifest, or with --unit {fitting}"
+    )
     return (
         f"The amplitude of {', '.join(swings_uv)} is about {size_mv} mV, far too "
         f"{'small' if power > 0 else 'large'} for an ECG: the unit, {unit}, "

@@ -7,7 +7,7 @@ from pathlib import Path
 from ecgflow.errors import UsageError, unmatched
 from ecgflow.reading.archive import patterns
 from ecgflow.reading.archive.outputs import written_by_ecgflow
-from ecgflow.reading.archive.survey import RECORD_EXTENSIONS, record_extension
+from ecgflow.reading.archive.survey import RECORD_EXTENSIONS, TABLE_EXTENSIONS, record_extension
 from ecgflow.reading.formats.neighbours import folded
 from ecgflow.storage import urls
 from ecgflow.storage.files import FileInfo, Listing, Storage
@@ -30,6 +30,8 @@ class Found:
         is_complete: The listing holds every file below `folder`.
         seen: The URLs of all the files that INPUT names, records or not.
         unreadable: The cause for each place that INPUT names, but that could not be looked at.
+        tables: The CSV files and their like among `seen`. They are records only if they are named.
+        names_tables: Whether INPUT names them, or their extension.
     """
 
     folder: str
@@ -38,13 +40,18 @@ class Found:
     is_complete: bool = False
     seen: Sequence[str] = ()
     unreadable: Mapping[str, str] = field(default_factory=dict)
+    tables: Sequence[FileInfo] = ()
+    names_tables: bool = False
 
 
 class Finder:
-    """Looks up one INPUT after another, and lists no folder twice. It leaves out what is in `exclude`."""
+    """Looks up one INPUT after another, and lists no folder twice. It leaves out what is in `exclude`.
 
-    def __init__(self, storage: Storage, exclude: Sequence[str]) -> None:
-        self._storage = storage
+    Only with `wants_tables` does it open a zip, or ask a web server about a file, for the sake of a table.
+    """
+
+    def __init__(self, storage: Storage, exclude: Sequence[str], wants_tables: bool = False) -> None:
+        self._storage, self._wants_tables = storage, wants_tables
         self._exclude = [urls.printable(urls.real(folder)) for folder in exclude]
         self._listings: dict[tuple[str, bool], Listing] = {}
 
@@ -56,10 +63,10 @@ class Finder:
             return Found(url, unreadable={url: describe(error)})
 
     def _find(self, url: str) -> Found:
-        if record := self._record(url):
+        if record := self._record(url) or self._table(url):
             return record
         folder = self._select(url, self._list(url), True, lambda path, is_folder: True)
-        if folder.candidates:
+        if folder.candidates or folder.tables:
             return folder
         if other := self._by_other_name(url) or self._glob(url):
             return other
@@ -81,6 +88,12 @@ class Finder:
             return Found(urls.parent(url), [file], [header], seen=[url])
         return Found(urls.parent(url), [file], seen=[url]) if file else None
 
+    def _table(self, url: str) -> Found | None:
+        file = self._storage.info(url) if is_table(url) and not urls.name_of(url).startswith("._") else None
+        if file is None or (record_extension(url) == ".mat" and self._header_beside(url)):
+            return None
+        return Found(urls.parent(url), seen=[url], tables=[file], names_tables=True)
+
     def _by_other_name(self, url: str) -> Found | None:
         """A record without its extension, or by one of its other files."""
         if _is_bucket(url) or urls.name_of(url).startswith("._"):
@@ -98,8 +111,9 @@ class Finder:
             folder, pattern = "/".join(names[:depth]) or "/", names[depth:]
             if folder.endswith(":/"):
                 raise UsageError(f"A bucket's name cannot be a pattern: {url}.")
-            is_deep = len(pattern) > 1 or not _is_record(url)
-            found = self._select(folder, self._list(folder, is_deep), is_deep, _matcher(pattern))
+            is_deep = len(pattern) > 1 or not (_is_record(url) or is_table(url))
+            listing = self._list(folder, is_deep)
+            found = self._select(folder, listing, is_deep, _matcher(pattern), is_table(url))
             return found if found.candidates or found.unreadable or found.seen else None
         return None
 
@@ -109,7 +123,12 @@ class Finder:
         return bool(self._list("/".join(names[: depth + 1])).files)
 
     def _select(
-        self, folder: str, listing: Listing, is_deep: bool, is_meant: Callable[[list[str], bool], bool]
+        self,
+        folder: str,
+        listing: Listing,
+        is_deep: bool,
+        is_meant: Callable[[list[str], bool], bool],
+        names_tables: bool = False,
     ) -> Found:
         """The part of a folder's listing for which `is_meant(names below the folder, is a folder)`."""
         top = urls.printable(urls.real(folder))
@@ -131,7 +150,8 @@ class Finder:
         own = written_by_ecgflow(self._storage, listing.files, everything)
         seen = dict.fromkeys(url for url in everything if url not in own and is_named(url))
         # *.dat or *.atr means the records that those files belong to.
-        headers = {_stem(url) + ".hea" for url in seen if not _is_record(url)}
+        parts = (url for url in seen if not names_tables or record_extension(url) == ".mat")
+        headers = {_stem(url) + ".hea" for url in parts if not _is_record(url)}
         candidates = [
             file
             for file in listing.files
@@ -144,9 +164,11 @@ class Finder:
             if is_named(url, True) and urls.name_of(url) not in _SYSTEM_FOLDERS
         }
         is_complete = is_deep and not listing.unreadable and not urls.is_web(folder)
-        return Found(
-            folder, _without_packed_twins(candidates), listing.files, is_complete, [*seen], unreadable
+        records = _without_packed_twins(candidates)
+        tables = _without_packed_twins(
+            [file for file in listing.files if file.url in seen and is_table(file.url)]
         )
+        return Found(folder, records, listing.files, is_complete, [*seen], unreadable, tables, names_tables)
 
     def _with_zips_opened(self, listing: Listing, is_wanted: Callable[[str], bool]) -> Listing:
         """`listing`, with each zip that holds records replaced by its members. A zip in a zip stays shut."""
@@ -160,6 +182,8 @@ class Finder:
         for file, inside in zip(zips, ahead(self._members, zips, 4), strict=True):
             unreadable |= inside.unreadable
             records = [member for member in inside.files if _is_record(member.url)]
+            if self._wants_tables:
+                records += [member for member in inside.files if is_table(member.url)]
             if not all(_lies_unpacked(member, file, files) for member in records):
                 del files[file.url]
                 files |= {member.url: member for member in inside.files}
@@ -182,7 +206,8 @@ class Finder:
 
     def _list(self, url: str, recursive: bool = True) -> Listing:
         if (url, recursive) not in self._listings:
-            self._listings[url, recursive] = self._storage.walk(url, recursive, (*RECORD_EXTENSIONS, ".zip"))
+            extensions = (*RECORD_EXTENSIONS, ".zip", *(TABLE_EXTENSIONS if self._wants_tables else ()))
+            self._listings[url, recursive] = self._storage.walk(url, recursive, extensions)
         return self._listings[url, recursive]
 
 
@@ -207,6 +232,11 @@ def _without_packed_twins(files: Sequence[FileInfo]) -> list[FileInfo]:
 
 def _is_record(url: str) -> bool:
     return record_extension(url) in RECORD_EXTENSIONS
+
+
+def is_table(url: str) -> bool:
+    """Whether `url` has the extension of a table."""
+    return record_extension(url) in TABLE_EXTENSIONS
 
 
 def _is_bucket(url: str) -> bool:

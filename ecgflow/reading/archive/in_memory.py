@@ -26,7 +26,7 @@ class Recording:
 
     Attributes:
         record_id: Its id in the tables. In a pipeline, recordings that share an id fail.
-        signal_uv: Microvolts, shaped (leads, samples) or (samples,). A missing sample is NaN.
+        signal_uv: Microvolts, shaped (leads, samples), (samples, leads) or (samples,). NaN is missing.
         fs_hz: The sampling rate, from 40 to 20,000 Hz.
         lead_names: A name for each lead. The default is ECG0, ECG1 and so on.
         start: The local date and time of the first sample, for `start_date` and `start_time`.
@@ -95,7 +95,9 @@ def _opened(recording: Recording, wanted: Sequence[str | int]) -> Record:
     given_uv = recording.signal_uv
     if isinstance(given_uv, np.ma.MaskedArray):
         given_uv = np.ma.filled(given_uv.astype(np.float32), np.nan)
-    signal_uv = as_signal(given_uv, fs_hz)
+    given_uv = np.asarray(given_uv)
+    is_by_sample = given_uv.ndim == 2 and given_uv.shape[1] <= limits.MAX_LEADS < len(given_uv)
+    signal_uv = as_signal(given_uv.T if is_by_sample else given_uv, fs_hz)
     limits.check_count(len(signal_uv), limits.MAX_LEADS, "leads")
     limits.check_duration(signal_uv.shape[1] / fs_hz)
     names = _lead_names(recording.lead_names, len(signal_uv))

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
+from ecgflow.model.record_settings import RecordSettings
 from ecgflow.storage import urls
 from ecgflow.storage.backend import BY_DATE
 from ecgflow.storage.files import FileInfo
@@ -22,6 +23,7 @@ class Source:
         files: The header, or the EDF or ISHNE file; then the signal files and segments.
         fault: Why it cannot be opened in this run, if the search has shown that already.
         totals: The `size` and `fingerprint` of all its files, if `compact` has left some out.
+        settings: From its row in a manifest. None if it has no row: OUT then keeps those that it has for it.
     """
 
     record_id: str
@@ -29,6 +31,7 @@ class Source:
     files: tuple[FileInfo, ...]
     fault: str = ""
     totals: tuple[int, str] | None = None
+    settings: RecordSettings | None = None
 
     @property
     def url(self) -> str:

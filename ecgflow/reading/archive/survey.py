@@ -9,6 +9,7 @@ from itertools import compress
 from ecgflow.errors import RecordError, UnavailableError
 from ecgflow.reading.archive.source import Source, fingerprint_of
 from ecgflow.reading.formats import edf_header, ishne
+from ecgflow.reading.formats.cells import WORKBOOK_EXTENSIONS
 from ecgflow.reading.formats.neighbours import Neighbours, folded
 from ecgflow.reading.formats.sample_files import read_bytes, shown, unpacked
 from ecgflow.reading.formats.wfdb_signals import NULL_NAME
@@ -19,6 +20,12 @@ from ecgflow.storage.files import FileInfo
 EDF_EXTENSIONS = (".edf", ".bdf", ".rec")
 _ONE_FILE_EXTENSIONS = (*EDF_EXTENSIONS, ".ecg", ".ishne", ".ish")
 RECORD_EXTENSIONS = (".hea", *_ONE_FILE_EXTENSIONS, *(each + ".gz" for each in _ONE_FILE_EXTENSIONS))
+_TEXT_EXTENSIONS = (".csv", ".tsv", ".txt")
+TABLE_EXTENSIONS = (
+    *(each + packed for each in _TEXT_EXTENSIONS for packed in ("", ".gz")),
+    *(".parquet", ".npy", ".mat", *WORKBOOK_EXTENSIONS),
+)
+"""Most such files in an archive are no recordings, so one is a record only if the user names it."""
 
 _SIGNAL_EXTENSION = re.compile(r"\.(dat|mat|xyz|bin|raw|sig|flac|d\d+)")
 _SEGMENT_NAME = re.compile(r".*_(\d+|layout)")

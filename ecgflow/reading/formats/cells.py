@@ -14,6 +14,7 @@ WORKBOOK_EXTENSIONS = (".xlsx", ".xlsm", ".xls", ".ods")
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 """With a decimal point or a decimal comma."""
 
+_FORMULA_STARTS = ("=", "+", "-", "@")
 _SNIFFED_LINES = 100
 _DEFAULTS = (dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3))
 
@@ -44,14 +45,24 @@ def workbook_rows(data: bytes) -> Iterator[list[list[str]]]:
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         for name in book.sheet_names:
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            yield [list(map(_as_text, row)) for row in rows]
+            rows = book.get_sheet_by_name(name, load_merged_cells=False).to_python(skip_empty_area=False)
+            yield [list(map(_plain, row)) for row in rows]
     except CalamineError as error:
         raise RecordError(f"it is no workbook, or is damaged or locked ({error})") from error
 
 
-def _as_text(cell: object) -> str:
+def _plain(cell: object) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell).strip()
+
+
+def as_text(cell: str) -> str:
+    """`cell` for a CSV file, so that a spreadsheet does not take it for a formula."""
+    return f"'{cell}" if cell.lstrip().startswith(_FORMULA_STARTS) and not NUMBER.fullmatch(cell) else cell
+
+
+def from_text(cell: str) -> str:
+    """The inverse of `as_text`."""
+    return cell[1:] if cell.startswith("'") and cell[1:].lstrip().startswith(_FORMULA_STARTS) else cell
 
 
 def moments_in(text: str) -> dict[bool, dt.datetime | dt.time]:

@@ -1,11 +1,13 @@
 """What every reader returns."""
 
 import datetime as dt
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ecgflow.model.record import Lead
-from ecgflow.reading.formats.segments import Segment
+from ecgflow.model.record import Lead, SampleSource
+from ecgflow.reading.formats.leads import microvolts_per
+from ecgflow.reading.formats.segments import Channel, Segment, SegmentSamples
 
 # `missing_samples` finds these words in the warnings that earlier releases stored too.
 _IS_SHORT, _IS_GAP = " is shorter than its header says: ", "Some samples count as a gap, because "
@@ -23,11 +25,30 @@ class Contents:
     start_time: dt.time | None
     warnings: tuple[str, ...]
     states_length: bool
+    table: tuple[SampleSource, int] | None = None
+    """A table has no segments, but a source of its own, and so many rows."""
+
+    @property
+    def samples(self) -> SampleSource:
+        """Reads any range of them."""
+        return self.table[0] if self.table else SegmentSamples(self.segments, len(self.leads))
 
     @property
     def n_values(self) -> int:
         """How many samples its files hold, in all leads together."""
+        if self.table:
+            return self.table[1] * len(self.leads)
         return sum((segment.stop - segment.start) * len(segment.channels) for segment in self.segments)
+
+    def with_gain(self, gain: float) -> "Contents":
+        """The same with so many stored counts for each lead's unit. A lead that is inverted stays so."""
+        steps_uv = [(microvolts_per(lead.unit) or 0) / gain for lead in self.leads]
+
+        def scaled(channel: Channel) -> Channel:
+            return replace(channel, uv_per_count=math.copysign(steps_uv[channel.row], channel.uv_per_count))
+
+        segments = (replace(each, channels=tuple(map(scaled, each.channels))) for each in self.segments)
+        return replace(self, segments=tuple(segments))
 
 
 def short_file_warning(name: str, held_s: float, claimed_s: float) -> str:

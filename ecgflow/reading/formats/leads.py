@@ -21,6 +21,7 @@ _DERIVED_FROM_ECG = re.compile(
 _SAYS_ECG = re.compile(r"e[ck]g")
 _LEAD_NAME = re.compile(
     r"(lead |mod |m|ml ?|d)?(i{1,3}|a ?v[rlf]|v ?\d?r?|v?[xyz]|(mcl|ml|mv|cm|cc|cs|d) ?\d|es|as|ai)( ?[+-])?"
+    r"|(lead )?(ra|la|ll|v[\dx]) ?(ra|la|ll|wct)|v[\dx] ?rl"  # a pair of electrodes
 )
 _ANONYMOUS = re.compile(r"((ch|chan|channel|col|sig|signal|lead) ?\d*( .*)?|\d*|record .* signal \d+)")
 _OTHER_KIND = re.compile(
@@ -32,7 +33,9 @@ _OTHER_KIND = re.compile(
 )
 
 
-class _Kind(Enum):
+class Kind(Enum):
+    """What a label says of its signal."""
+
     ECG = auto()
     UNKNOWN = auto()
     OTHER = auto()
@@ -69,6 +72,12 @@ def unit_named(unit: str) -> str:
     return {1e6: "V", 1e3: "mV", 1.0: "uV", 1e-3: "nV"}.get(microvolts_per(unit) or 0, "")
 
 
+def is_lead_name(label: str) -> bool:
+    """Whether all of `label` is the name of a lead or a channel, as `ECG II`, `ecg2` and `ch1` are."""
+    rest = re.sub(r"^(raw )?e[ck]g ?(raw|data|signal|value)?", "", _words(label)).strip()
+    return bool(label and (_LEAD_NAME.fullmatch(rest) or re.fullmatch(r"(ch|channel|lead)? ?\d?\d?", rest)))
+
+
 def choose_leads(signals: Sequence[Labelled], wanted: Sequence[str | int] = (), unit: str = "") -> Choice:
     """The signals that the user `wanted`, by label or 0-based index, or else those that are ECG.
 
@@ -83,8 +92,19 @@ def choose_leads(signals: Sequence[Labelled], wanted: Sequence[str | int] = (), 
     indices = [i for i in indices if i not in faults]
     warnings += [f"Left out a signal: {fault}." for fault in list(faults.values())[:_MOST_LISTED]]
     limits.check_count(len(indices), limits.MAX_LEADS, "ECG leads")
-    leads = (Lead(i, _name(signals, i), signals[i].unit, signals[i].highpass_hz) for i in indices)
+    ranks = {i: rank for rank, name in enumerate(wanted) for i in find_signal(signals, str(name))}
+    leads = (
+        Lead(i, _name(signals, i), signals[i].unit, signals[i].highpass_hz, ranks.get(i, 0)) for i in indices
+    )
     return Choice(tuple(leads), tuple(warnings))
+
+
+def renamed(leads: Sequence[Lead], asked: Sequence[str], names: Sequence[str]) -> tuple[Lead, ...]:
+    """`leads` under `names`, which are in the order in which they were `asked` for, or else in their own."""
+    if len(names) != len(asked or leads):
+        found = ", ".join(asked or [lead.name for lead in leads])
+        raise RecordError(f"the manifest has {len(names)} lead_names for its leads, which are {found}")
+    return tuple(replace(lead, name=names[lead.asked_as if asked else row]) for row, lead in enumerate(leads))
 
 
 def _may_be_a_voltage(signal: Labelled) -> bool:
@@ -94,16 +114,19 @@ def _may_be_a_voltage(signal: Labelled) -> bool:
 
 
 def _recognised(signals: Sequence[Labelled]) -> tuple[list[int], list[str]]:
-    kinds = [_kind(signal.label) for signal in signals]
+    kinds = [kind_of(signal.label) for signal in signals]
     voltages = [i for i, signal in enumerate(signals) if microvolts_per(signal.unit)]
     # Beside EEG and the like, a strange label is more likely one of their kind. Elsewhere it is ECG.
-    mixed = any(kinds[i] is _Kind.OTHER for i in voltages)
-    doubtful = [i for i in voltages if mixed and kinds[i] is _Kind.UNKNOWN]
-    chosen = [i for i in voltages if kinds[i] is not _Kind.OTHER and i not in doubtful]
+    mixed = any(kinds[i] is Kind.OTHER for i in voltages)
+    doubtful = [i for i in voltages if mixed and kinds[i] is Kind.UNKNOWN]
+    chosen = [i for i in voltages if kinds[i] is not Kind.OTHER and i not in doubtful]
     if not chosen:
-        raise RecordError(f"it has no ECG signal in a unit of voltage; {_inventory(signals)}")
+        raise RecordError(
+            f"it has no ECG signal in a unit of voltage that is known by its label; {_inventory(signals)}. "
+            "Name the leads with --leads, and their unit with --unit, or both in a manifest"
+        )
     uncalibrated = [
-        i for i, s in enumerate(signals) if kinds[i] is _Kind.ECG and s.label and not microvolts_per(s.unit)
+        i for i, s in enumerate(signals) if kinds[i] is Kind.ECG and s.label and not microvolts_per(s.unit)
     ]
     reasons = {
         "not known as ECG; name the leads to have them analysed": doubtful,
@@ -113,7 +136,7 @@ def _recognised(signals: Sequence[Labelled]) -> tuple[list[int], list[str]]:
 
 
 def _named(signals: Sequence[Labelled], wanted: Sequence[str | int]) -> tuple[list[int], list[str]]:
-    found = {str(name): _find(signals, str(name)) for name in wanted}
+    found = {str(name): find_signal(signals, str(name)) for name in wanted}
     absent = ", ".join(name for name, indices in found.items() if not indices)
     chosen = sorted({i for indices in found.values() for i in indices})
     if not chosen:
@@ -123,7 +146,7 @@ def _named(signals: Sequence[Labelled], wanted: Sequence[str | int]) -> tuple[li
     return chosen, [f"It lacks some of the leads asked for: {absent}."] if absent else []
 
 
-def _find(signals: Sequence[Labelled], name: str) -> list[int]:
+def find_signal(signals: Sequence[Labelled], name: str) -> list[int]:
     """By the whole label; else by the label without EDF's "ECG " in front; else by index."""
     name = name.strip().casefold()
     labels = [_name(signals, i).casefold() for i in range(len(signals))]
@@ -137,15 +160,16 @@ def _find(signals: Sequence[Labelled], name: str) -> list[int]:
 
 
 @lru_cache(maxsize=4096)
-def _kind(label: str) -> _Kind:
+def kind_of(label: str) -> Kind:
+    """A signal without a label, or with one such as `ch1`, counts as ECG."""
     words = _words(label)
     if _DERIVED_FROM_ECG.search(words):
-        return _Kind.OTHER
+        return Kind.OTHER
     if _SAYS_ECG.search(words) or _LEAD_NAME.fullmatch(words):
-        return _Kind.ECG
+        return Kind.ECG
     if _OTHER_KIND.search(words):
-        return _Kind.OTHER
-    return _Kind.ECG if _ANONYMOUS.fullmatch(words) else _Kind.UNKNOWN
+        return Kind.OTHER
+    return Kind.ECG if _ANONYMOUS.fullmatch(words) else Kind.UNKNOWN
 
 
 def _words(label: str) -> str:

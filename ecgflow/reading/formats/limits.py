@@ -18,6 +18,10 @@ MIN_RATE_HZ = 40.0
 MAX_RATE_HZ = 20_000.0
 RELIABLE_ST_RATE_HZ = 100.0
 """Below this, one sample's error in the J point is more than 10 ms."""
+MAX_TEXT_BYTES = 64 << 30
+MAX_WORKBOOK_BYTES = 64 << 20
+MAX_MATLAB_VALUES = 1 << 28
+"""A workbook or a MATLAB file cannot be read in parts."""
 MAX_MICROVOLTS = 1e15
 """No stored number may stand for more, so that squares stay inside float32."""
 

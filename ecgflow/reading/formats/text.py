@@ -20,11 +20,16 @@ class _Calendar(parser.parserinfo):
         return year if year > 99 else _FIRST_TWO_DIGIT_YEAR + (year - _FIRST_TWO_DIGIT_YEAR) % 100
 
 
-def decode(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
     """UTF-8 or UTF-16, with or without a byte-order mark, or else Windows' superset of Latin-1."""
     unpadded = data.rstrip(b"\0")  # zeros at the end would look like UTF-16
     found = chardet.detect(unpadded, include_encodings=_ENCODINGS, max_bytes=len(data) + 1)
-    return data.decode(found["encoding"] or "cp1252", errors="replace")
+    return (found["encoding"] or "cp1252").lower()
+
+
+def decode(data: bytes) -> str:
+    """The text in `data`, whichever `encoding_of` it has."""
+    return data.decode(encoding_of(data), errors="replace")
 
 
 def parse_start(text: str) -> tuple[dt.date | None, dt.time | None, tuple[str, ...]]:

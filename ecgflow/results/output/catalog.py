@@ -65,10 +65,12 @@ class Catalog:
         return basis
 
     def is_done(self, source: Source) -> bool:
-        """Whether the source has an `ok` row from its present files, and all that is to be saved of it."""
+        """Whether the source has an `ok` row from its present files and settings, and all its saved files."""
         place = self.index.by_source.get(source.url)
         basis = self.basis(place) if place else None
         if place is None or basis is None or not basis.is_complete or self.shards[place.shard].is_damaged:
+            return False
+        if basis.settings != place.settings:
             return False
         if self.workspace.redo_outdated and basis.methods_version < METHODS_VERSION:
             return False
@@ -157,6 +159,26 @@ def stored_provenance(folder: OutputFolder) -> Provenance | None:
         return None
 
 
+def known_sources(folder: OutputFolder) -> tuple[Index, list[Tombstone]]:
+    """What the index alone says, which takes few requests however large OUT is."""
+    in_index = [file.url for file in folder.storage.list(folder.index)]
+    return Index.of(_read_pages(folder, in_index).values()), _read_tombstones(folder, in_index)
+
+
+def _read_pages(folder: OutputFolder, in_index: Sequence[str]) -> dict[int, Page]:
+    numbers = sorted(
+        int(name[1]) for url in in_index if (name := PAGE_NAME.fullmatch(below(url, folder.index) or ""))
+    )
+    return dict(zip(numbers, ahead(partial(read_page, folder), numbers), strict=True))
+
+
+def _read_tombstones(folder: OutputFolder, in_index: Sequence[str]) -> list[Tombstone]:
+    stones = (
+        TOMBSTONE_NAME.fullmatch(name_of(url)) for url in in_index if name_of(parent(url)) == "forgotten"
+    )
+    return read_tombstones(folder, [name[1] for name in stones if name])
+
+
 def read_catalog(workspace: Workspace) -> Catalog:
     """Look at OUT, and refuse it if another configuration made it."""
     folder, storage = workspace.folder, workspace.folder.storage
@@ -174,23 +196,19 @@ def read_catalog(workspace: Workspace) -> Catalog:
         folder, sorted({name for own, _ in tables.values() for name in own}), is_damaged
     )
     in_index = [file.url for file in storage.list(folder.index)]
-    numbers = sorted(
-        int(name[1]) for url in in_index if (name := PAGE_NAME.fullmatch(below(url, folder.index) or ""))
-    )
-    pages = dict(zip(numbers, ahead(partial(read_page, folder), numbers), strict=True))
+    pages = _read_pages(folder, in_index)
     for stored in [page.provenance for page in pages.values()] + [
         each.provenance for each in shards.values()
     ]:
         if stored:
             stored.check_same(workspace.provenance, folder.url)
     of_rows = (
-        Place(source, id_, name) for name, shard in shards.items() for id_, source in shard.sources.items()
+        Place(source, id_, name, settings=shard.bases[id_].settings if id_ in shard.bases else "")
+        for name, shard in shards.items()
+        for id_, source in shard.sources.items()
     )
     index = Index.of(pages.values(), of_rows)
-    stones = (
-        TOMBSTONE_NAME.fullmatch(name_of(url)) for url in in_index if name_of(parent(url)) == "forgotten"
-    )
-    tombstones = read_tombstones(folder, [name[1] for name in stones if name])
+    tombstones = _read_tombstones(folder, in_index)
     unlisted = _unlisted(folder, shards, pages, in_index)
     if unlisted:
         extras |= _list_extras(

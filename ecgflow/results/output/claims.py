@@ -1,13 +1,14 @@
 """A source that asks for a place in OUT."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ecgflow.errors import StorageError
 from ecgflow.model.record import Content, Failure, Record
+from ecgflow.model.record_settings import RecordSettings
 from ecgflow.reading.archive.content import identify
-from ecgflow.reading.archive.open import open_path, open_record
+from ecgflow.reading.archive.open import one_source, open_record
 from ecgflow.reading.archive.source import Source
 from ecgflow.results.output.work import Workspace
 
@@ -39,18 +40,29 @@ class Claim:
         """Of its files; empty if they could not be looked at."""
         return self.known.fingerprint if self.known else ""
 
-    def record(self, workspace: Workspace) -> Record | None:
-        """What its header says. None if it cannot be read, which the run reports later."""
+    @property
+    def settings(self) -> RecordSettings | None:
+        """What a manifest says of it in this run."""
+        return self.known.settings if self.known else None
+
+    def record(self, workspace: Workspace, settings: str | None = None) -> Record | None:
+        """What its header says. None if it cannot be read, which the run reports later.
+
+        A source that is not open yet is read under `settings`, as OUT stores them, if they are given.
+        """
         if not isinstance(self.known, Source):
             return self.known
-        return _or_none(partial(open_record, self.known, workspace.archive, *workspace.leads_and_unit))
+        own = self.settings if settings is None else RecordSettings.from_json(settings)
+        return _or_none(
+            partial(open_record, replace(self.known, settings=own), workspace.archive, workspace.reading)
+        )
 
 
-def record_at(source: str, workspace: Workspace) -> Record | None:
-    """The record at a path or URL that OUT has stored; None if that is out of reach."""
-    leads, unit = workspace.leads_and_unit
+def record_at(source: str, workspace: Workspace, settings: str) -> Record | None:
+    """The record at a path or URL that OUT has stored with `settings`; None if that is out of reach."""
+    storage, own = workspace.archive, RecordSettings.from_json(settings)
     try:
-        return _or_none(partial(open_path, source, leads, workspace.archive, unit))
+        return _or_none(lambda: open_record(one_source(source, storage, own), storage, workspace.reading))
     except StorageError:
         return None
 

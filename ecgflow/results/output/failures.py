@@ -43,7 +43,7 @@ def record_or_failure(source: Source | Failure, storage: Storage, config: Config
     if isinstance(source, Failure):
         return source
     try:
-        return open_record(source, storage, config.leads, config.unit)
+        return open_record(source, storage, config.reading)
     except Exception as error:
         return Failure(source.record_id, source.url, explain(error, source.url, "reading the header"))
 

@@ -24,6 +24,7 @@ class Tombstone:
         shard: The name of its shard.
         samples: Its `Content.samples`, if that was known.
         fingerprint: Of its files, if it had results. It stands in where `samples` is not known.
+        reading: The settings from a manifest on which `samples` depends, as JSON.
     """
 
     source: str
@@ -31,6 +32,7 @@ class Tombstone:
     shard: str
     samples: str = ""
     fingerprint: str = ""
+    reading: str = ""
 
     def url(self, folder: OutputFolder) -> str:
         """Where it is stored."""

@@ -3,8 +3,8 @@
 A shard is a group of records that share one file in every table. A record never leaves its shard and
 files are only ever replaced whole, so no order of writes, by any number of runs, can show a row twice.
 
-`OUT/_index` is a log of numbered pages. A run that brings new sources, or finds that one has moved, adds the
-next page before it does any work, if no other run has.
+`OUT/_index` is a log of numbered pages. A run that brings new sources or settings, or finds that a source has
+moved, adds the next page before it does any work, if no other run has.
 """
 
 import json
@@ -27,6 +27,7 @@ _MOST_BYTES = 512 << 20
 _FEWEST_SHARDS = 16
 LEAST_BYTES = 16 << 20
 
+_OPTIONAL = ("fingerprint", "settings")
 PAGE_NAME = re.compile(r"(\d{6}|[1-9]\d{6,})\.json")
 
 
@@ -37,12 +38,14 @@ class Place:
     Attributes:
         source, record_id, shard: As in the tables.
         fingerprint: For a record that has moved here, that of the files for which its rows still hold.
+        settings: What a manifest last said of it, as in `records`. They hold until one says otherwise.
     """
 
     source: str
     record_id: str
     shard: str
     fingerprint: str = ""
+    settings: str = ""
 
     @property
     def clashes(self) -> bool:
@@ -120,7 +123,7 @@ def _decoded(folder: OutputFolder, number: int, data: bytes) -> Page:
         provenance = Provenance.from_dict(content)
         provenance.check_format(folder.url)
         stored = tuple(
-            Place(each["source"], each["record_id"], each["shelf"], each.get("fingerprint", ""))
+            Place(each["source"], each["record_id"], each["shelf"], *(each.get(key, "") for key in _OPTIONAL))
             for each in content["places"]
         )
     except (json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:
@@ -151,7 +154,7 @@ def scrub_page(folder: OutputFolder, number: int, unwanted: Iterable[Place] = ()
 def _encoded(page: Page) -> bytes:
     places = [
         {"source": each.source, "record_id": each.record_id, "shelf": each.shard}
-        | ({"fingerprint": each.fingerprint} if each.fingerprint else {})
+        | {key: getattr(each, key) for key in _OPTIONAL if getattr(each, key)}
         for each in page.places
     ]
     return json.dumps({**asdict(page.provenance), "places": places}).encode()

@@ -10,6 +10,7 @@ import numpy as np
 from ecgflow.beat.detection.stage import detect_beats
 from ecgflow.errors import EcgflowError, RecordError, StorageError
 from ecgflow.model.record import Content, Record
+from ecgflow.model.record_settings import stored
 from ecgflow.reading.archive.source import Source
 from ecgflow.reading.archive.survey import record_stem
 from ecgflow.results.output.catalog import Catalog
@@ -115,16 +116,29 @@ class _Finder:
         shape_of = {record_id: tuple(shape) for record_id, *shape in zip(*columns, strict=True)}
         self._shapes = {shape_of[known.place.record_id] for known in absent}
         self._by_clue: dict[object, list[_Known]] = defaultdict(list)
+        self._settings_by_clue: dict[object, dict[str, None]] = defaultdict(dict)
         for known in absent:
             place, basis = known.place, known.basis
             what = basis.content.samples if basis.content else shape_of[place.record_id]
             for clue in _clues(basis.fingerprint, place.record_id, place.source):
                 self._by_clue[what, clue].append(known)
+                if basis.settings:
+                    self._settings_by_clue[clue][basis.settings] = None
             if basis.content:
                 self._by_clue[what, None].append(known)
 
     def arrival(self, claim: Claim) -> _Arrival:
-        record = claim.record(self._workspace)
+        """A record's content depends on its settings, so a source is read as its namesakes were, too."""
+        clues = _clues(claim.fingerprint, claim.record_id, claim.source)
+        namesakes = [each for clue in clues for each in self._settings_by_clue.get(clue, ())]
+        tried = list(dict.fromkeys([stored(claim.settings), *namesakes, ""]))[:_MOST_TRIED]
+        arrivals = (
+            self._read_as(claim, each) for each in (tried if isinstance(claim.known, Source) else [""])
+        )
+        return next((each for each in arrivals if each.candidates), _Arrival(claim, None, []))
+
+    def _read_as(self, claim: Claim, settings: str) -> _Arrival:
+        record = claim.record(self._workspace, settings)
         if (
             record is None
             or (shape := (record.fs_hz, record.duration_s, len(record.leads))) not in self._shapes
@@ -133,7 +147,8 @@ class _Finder:
         content = content_of(record)
         candidates = list(self._having_left(content.samples, claim)) if content else []
         if content and not candidates:
-            readable = record if isinstance(claim.known, Source) else record_at(claim.source, self._workspace)
+            is_open = isinstance(claim.known, Source)
+            readable = record if is_open else record_at(claim.source, self._workspace, stored(claim.settings))
             found = (
                 each for each in self._having_left(shape, claim) if self._has_its_beats(readable, each, claim)
             )
@@ -149,10 +164,10 @@ class _Finder:
 
     def _has_its_beats(self, record: Record | None, known: _Known, claim: Claim) -> bool:
         try:
-            stored = self._tables.read("beats", known.place.record_id, ["sample"])["sample"].to_numpy()
-            if len(stored) < _FEWEST_BEATS:
+            samples = self._tables.read("beats", known.place.record_id, ["sample"])["sample"].to_numpy()
+            if len(samples) < _FEWEST_BEATS:
                 return known.basis.fingerprint == claim.fingerprint
-            ends = (stored[:_BEATS_COMPARED], stored[-_BEATS_COMPARED:])
+            ends = (samples[:_BEATS_COMPARED], samples[-_BEATS_COMPARED:])
             return record is not None and all(_are_found(record, beats) for beats in ends)
         except RecordError:
             return False
@@ -173,13 +188,13 @@ def _clues(fingerprint: str, record_id: str, source: str) -> tuple[object, ...]:
     )
 
 
-def _are_found(record: Record, stored: np.ndarray) -> bool:
-    stored = stored[stored < stored[0] + _MOST_COMPARED_S * record.fs_hz]
+def _are_found(record: Record, samples: np.ndarray) -> bool:
+    samples = samples[samples < samples[0] + _MOST_COMPARED_S * record.fs_hz]
     margin = round(_MARGIN_S * record.fs_hz)
-    start, stop = max(int(stored[0]) - margin, 0), min(int(stored[-1]) + margin, record.n_samples)
+    start, stop = max(int(samples[0]) - margin, 0), min(int(samples[-1]) + margin, record.n_samples)
     found = start + detect_beats(record.samples.read(start, stop), record.fs_hz).sample
     if not len(found):
         return False
-    later_s = (found[np.abs(stored[:, None] - found).argmin(axis=1)] - stored) / record.fs_hz
+    later_s = (found[np.abs(samples[:, None] - found).argmin(axis=1)] - samples) / record.fs_hz
     later_s -= np.clip(np.median(later_s), -_OTHER_WAVE_S, _OTHER_WAVE_S)
     return bool(np.mean(np.abs(later_s) <= max(_BEAT_TOLERANCE_S, 1.1 / record.fs_hz)) >= _SHARE_OF_BEATS)

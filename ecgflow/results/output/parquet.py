@@ -1,6 +1,5 @@
 """Parquet files, written and read a row group at a time so that a long record needs no more memory."""
 
-import io
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
@@ -16,6 +15,7 @@ from ecgflow.results.tables.schemas import EMPTY, SCHEMAS
 from ecgflow.storage.files import FileInfo, Storage
 from ecgflow.storage.local import stops_the_job
 from ecgflow.storage.overlap import InFlight
+from ecgflow.storage.ranges import RangeFile
 from ecgflow.storage.retries import describe
 from ecgflow.storage.urls import scheme_of
 
@@ -160,31 +160,17 @@ def conformed(rows: pa.Table, schema: pa.Schema) -> pa.Table:
     return rows.replace_schema_metadata()
 
 
-class _RangeReader(io.RawIOBase):
+class _RangeReader(RangeFile):
     """Arrow calls a damaged file's faults `OSError` too, so those of the storage are kept in `fault`."""
 
     def __init__(self, storage: Storage, file: FileInfo) -> None:
-        self._storage, self._url, self._size = storage, file.url, file.size
-        self._position = 0
+        super().__init__(partial(self._fetch, storage, file.url), file.size)
         self.fault: StorageError | None = None
 
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
-        return self._position
-
-    def read(self, size: int = -1) -> bytes:
-        stop = self._size if size < 0 else min(self._position + size, self._size)
+    def _fetch(self, storage: Storage, url: str, start: int, stop: int) -> bytes:
         try:
-            with stops_the_job("read", self._url):
-                data = self._storage.read(self._url, self._position, stop)
+            with stops_the_job("read", url):
+                return storage.read(url, start, stop)
         except StorageError as error:
             self.fault = error
             raise
-        self._position += len(data)
-        return data

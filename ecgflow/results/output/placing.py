@@ -20,10 +20,12 @@ class Placing:
     Attributes:
         places: For the next page.
         forgotten: The sources that get no place.
+        n_moved: How many of the places are of records that have moved.
     """
 
     places: list[Place]
     forgotten: set[str]
+    n_moved: int
 
 
 def place_claims(catalog: Catalog, claims: Sequence[Claim]) -> Placing:
@@ -45,19 +47,30 @@ def place_claims(catalog: Catalog, claims: Sequence[Claim]) -> Placing:
     ]
     forgotten |= _forgotten_under_other_names(catalog, unplaced)
     newcomers = [claim for claim in unplaced if claim.source not in forgotten]
-    return Placing(moves + _new_places(catalog, index, newcomers, whereabouts), forgotten)
+    places = moves + _new_places(catalog, index, newcomers, whereabouts)
+    kept = [claim for claim in claims if claim.source not in forgotten]
+    return Placing(_with_settings(places, catalog.index.extended(places), kept), forgotten, len(moves))
+
+
+def _with_settings(places: Sequence[Place], index: Index, claims: Sequence[Claim]) -> list[Place]:
+    """`places`, and those of `index` for which a manifest has other settings now."""
+    given = {claim.source: claim.settings.to_json() for claim in claims if claim.settings}
+    held = ((index.by_source[source], settings) for source, settings in given.items())
+    changed = {place.source: replace(place, settings=own) for place, own in held if place.settings != own}
+    return [changed.pop(place.source, place) for place in places] + list(changed.values())
 
 
 def _forgotten_under_other_names(catalog: Catalog, claims: Sequence[Claim]) -> set[str]:
     samples = {each.samples for each in catalog.tombstones if each.samples}
+    readings = {each.reading for each in catalog.tombstones if each.samples}
     unread = [each for each in catalog.tombstones if not each.samples]
     names = {each.record_id for each in unread} | {each.fingerprint for each in unread if each.fingerprint}
 
     def is_forgotten(claim: Claim) -> bool:
         if not names.isdisjoint((digest(claim.record_id), claim.fingerprint)):
             return True
-        content = content_of(claim.record(catalog.workspace)) if samples else None
-        return content is not None and content.samples in samples
+        contents = (content_of(claim.record(catalog.workspace, each)) for each in readings)
+        return any(content and content.samples in samples for content in contents)
 
     found = ahead(is_forgotten, claims, READS_AT_ONCE) if catalog.tombstones else ()
     return {claim.source for claim, is_found in zip(claims, found, strict=False) if is_found}
@@ -104,7 +117,7 @@ def _is_copy(catalog: Catalog, claim: Claim, rival: Claim | None, holder: Place 
     else:
         assert holder
         basis = catalog.basis(holder)
-        other = (basis and basis.content) or content_of(record_at(holder.source, workspace))
+        other = (basis and basis.content) or content_of(record_at(holder.source, workspace, holder.settings))
     return other is not None and other.samples == own.samples
 
 

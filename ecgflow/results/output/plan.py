@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from ecgflow.model.record import Failure, Record
+from ecgflow.model.record_settings import RecordSettings, stored
 from ecgflow.reading.archive.source import Source
 from ecgflow.results.output.catalog import Catalog, add_places, read_catalog
 from ecgflow.results.output.change import retrying
@@ -19,7 +20,7 @@ from ecgflow.storage.overlap import ahead
 
 @dataclass(frozen=True)
 class Plan:
-    """What a run has to do. Its sources bear the ids that OUT has for them.
+    """What a run has to do. Its sources bear the ids and the settings that OUT has for them.
 
     Attributes:
         catalog: OUT when the plan was made.
@@ -45,7 +46,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Placement:
-    """Where a source goes in OUT: its `shard`, its `record_id`, and the `clash` if that id is taken."""
+    """Where a source goes in OUT: its `shard`, its `record_id`, and a `clash` of its id or its settings."""
 
     shard: str
     record_id: str
@@ -68,14 +69,17 @@ def plan_work(workspace: Workspace, sources: Sequence[Source], dry_run: bool = F
         mended = [each.url for each in sources if each.url in failed and catalog.is_done(each)]
         catalog, warnings = settle(catalog, mended)
     index = catalog.index
-    n_moved = sum(catalog.basis(place) is not None for place in placing.places)
-    plan = Plan(catalog, [], {}, set(), n_moved, warnings)
+    plan = Plan(catalog, [], {}, set(), placing.n_moved, warnings)
     for source, claim in zip(sources, claims, strict=True):
         place = index.by_source.get(claim.source)
         if place is None or claim.source in placing.forgotten:
             plan.forgotten.add(claim.source)
             continue
-        named = source if source.record_id == place.record_id else replace(source, record_id=place.record_id)
+        named = source
+        if (source.record_id, stored(source.settings)) != (place.record_id, place.settings):
+            named = replace(
+                source, record_id=place.record_id, settings=RecordSettings.from_json(place.settings)
+            )
         if catalog.is_done(source):
             plan.done.append(named)
         else:
@@ -121,6 +125,12 @@ def place_records(claims: Sequence[Claim], workspace: Workspace) -> list[tuple[s
 
     def placement(claim: Claim) -> Placement | None:
         place = None if claim.source in placing.forgotten else index.by_source.get(claim.source)
+        if place and isinstance(claim.known, Record) and place.settings != stored(claim.settings):
+            error = (
+                f"{claim.source} has settings from a manifest in this output folder, and was read without "
+                "them: give MatchRecords the manifest, or put SkipFinished after it"
+            )
+            return Placement(place.shard, place.record_id, Failure(place.record_id, claim.source, error))
         return Placement(place.shard, place.record_id, clash_of(index, claim)) if place else None
 
     return [(claim.source, placement(claim)) for claim in claims]
@@ -128,6 +138,6 @@ def place_records(claims: Sequence[Claim], workspace: Workspace) -> list[tuple[s
 
 def placed(record: Record | Failure, placement: Placement) -> Record | Failure:
     """`record` under the id of its `placement`."""
-    if record.record_id == placement.record_id:
+    if record.record_id == placement.record_id and (isinstance(record, Failure) or not placement.clash):
         return record
     return placement.clash or replace(record, record_id=placement.record_id)

@@ -120,6 +120,8 @@ def _objection(workspace: Workspace, shard: Shard, record: Record) -> str | None
     (old,), n_values = shard.row(record.record_id).to_pylist(), shard.bases[record.record_id].n_values
     lack = missing_samples(record.warnings)
     is_less = record.n_values < n_values if n_values else record.duration_s < old["duration_s"]
+    if shard.bases[record.record_id].fingerprint == record.fingerprint:  # only its settings have changed
+        return None
     if lack and (is_less or not missing_samples(own_warnings(old["warnings"]))):
         cause = lack
     elif is_less and not record.states_length:

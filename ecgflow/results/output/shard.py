@@ -7,6 +7,7 @@ from functools import cached_property
 import pyarrow as pa
 
 from ecgflow.model.record import Content, Failure, Record
+from ecgflow.model.record_settings import stored
 from ecgflow.results.output.format_1 import TABLES_OF_FORMAT_1
 from ecgflow.results.output.provenance import Provenance
 from ecgflow.results.output.redo_errors import with_redo_errors, with_warnings
@@ -30,6 +31,7 @@ class Basis:
         content: Of the recording. Formats 1 and 2 did not note it.
         n_values: How many samples the source held, in all leads; 0 if that is not known.
         is_complete: False once some of its rows have been lost, or changed by hand.
+        settings: As in `records`, but empty for none.
     """
 
     fingerprint: str
@@ -37,11 +39,19 @@ class Basis:
     content: Content | None = None
     n_values: int = 0
     is_complete: bool = True
+    settings: str = ""
 
     @classmethod
     def of(cls, record: Record) -> "Basis":
         """The basis of what this release computes from `record`."""
-        return cls(record.fingerprint, METHODS_VERSION, record.content, record.n_values)
+        return cls(
+            record.fingerprint,
+            METHODS_VERSION,
+            record.content,
+            record.n_values,
+            True,
+            stored(record.settings),
+        )
 
 
 @dataclass(frozen=True, eq=False)

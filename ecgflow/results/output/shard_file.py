@@ -146,7 +146,9 @@ def _salvaged(data: bytes) -> Shard:
         return Shard()
     by_id = {row["record_id"]: row | {"warnings": row["warnings"] or []} for row in rows}
     bases = {
-        name: Basis("", row["methods_version"] or 1) for name, row in by_id.items() if row["status"] == "ok"
+        name: Basis("", row["methods_version"] or 1, settings=row["settings"] or "")
+        for name, row in by_id.items()
+        if row["status"] == "ok"
     }
     shard = Shard(rows=pa.Table.from_pylist(list(by_id.values()), RECORDS), bases=bases)
     return shard.incomplete("Its row in records was changed by hand, until the record is done again.")

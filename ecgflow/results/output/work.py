@@ -15,9 +15,10 @@ from functools import cached_property
 
 import pyarrow as pa
 
-from ecgflow.config.config import Config
+from ecgflow.config.config import Config, reading_of
 from ecgflow.errors import StorageError
 from ecgflow.model.record import Failure, Record, Span
+from ecgflow.model.record_settings import RecordSettings, stored
 from ecgflow.reading.archive.segment import are_neighbours
 from ecgflow.record.trends.detector import EpisodeDetector
 from ecgflow.results.output.change import clear_staged
@@ -108,9 +109,9 @@ class Workspace:
         return self.detector or self.provenance.rules
 
     @property
-    def leads_and_unit(self) -> tuple[Sequence[str | int], str]:
+    def reading(self) -> RecordSettings:
         """What `open_record` needs to know of the configuration."""
-        return self.provenance.config.get("leads", ()), self.provenance.config.get("unit", "")
+        return reading_of(self.provenance.config)
 
     def folder_of(self, source: str) -> str:
         """Where a source's blocks lie. Other methods have another folder, so their blocks never meet."""
@@ -203,7 +204,9 @@ class Workspace:
         return join(self.folder_of(first.record.source), f"{self._version(first.record)}.{blocks}.{kind}")
 
     def _version(self, record: Record) -> str:
-        return digest(record.fingerprint, record.n_samples, record.leads, self._settings)
+        return digest(
+            record.fingerprint, record.n_samples, record.leads, self._settings + stored(record.settings)
+        )
 
     @cached_property
     def _settings(self) -> str:

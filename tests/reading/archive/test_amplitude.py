@@ -36,7 +36,7 @@ def test_a_wrong_unit_is_named_with_its_remedy(tmp_path, duration_s, true, state
 
 def test_an_array_in_millivolts_is_to_be_converted():
     record = open_recording(Recording("mine", counts(10) / 200, 250))
-    assert warnings_of(record)[0].endswith("If the values are in mV, convert them to microvolts.")
+    assert warnings_of(record)[0].endswith('in mV, give analyse unit="mV", or convert them to microvolts.')
 
 
 def test_the_unit_can_be_stated_in_every_format(tmp_path):

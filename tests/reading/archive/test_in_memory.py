@@ -34,7 +34,7 @@ def test_the_fingerprint_follows_the_samples():
 @pytest.mark.parametrize(
     ("recording", "cause"),
     [
-        (Recording("a", RAMPS.T, 100), r"\(leads, samples\)"),
+        (Recording("a", RAMPS[None], 100), r"\(leads, samples\)"),
         (Recording("a", [], 100), r"\(leads, samples\)"),
         (Recording("a", ["x"], 100), "could not convert"),
         (Recording("a", RAMPS, 0), "sampling rate"),

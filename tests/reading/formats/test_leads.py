@@ -7,6 +7,7 @@ ECG = (
     "I,ii,III,aVR,AVF,V,V1,v6,V4R,MLII,MLIII,MCL1,CM5,CC5,MV2,D3,DII,vx,Z,AS,ECG,ECG1,ECG 2,EKG-L,ECG chest,"
     "Lead II,mod.V1,chest_ecg,col 0,Ch1,channel 2,sig 0 fmt 8,"
     "ECG calibrated,ECG (integrated),ECG generated,EKG accurate,ECG corresponding,"
+    "LA-RA,LL-RA,LL_LA,Vx-RL,V5-WCT,"
 )
 OTHER = (
     "ABP,ART,PAP,CVP,NIBP,BP,RESP,Resp chest,PLETH,SpO2,CO2,EEG Fpz-Cz,C3-A2,C4-M1,Fp1,O2,Cz,EOG(L),LOC,"
@@ -47,6 +48,11 @@ def test_ecg_in_no_unit_of_voltage_is_left_out_with_a_warning():
     choice = choose_leads([Labelled("II", "adu"), Labelled("", "uV"), Labelled("", "mmHg")])
     assert [lead.name for lead in choice.leads] == ["signal 1"]
     assert choice.warnings == ("Left out II (adu): not in a unit of voltage.",)
+
+
+def test_where_no_lead_is_found_the_signals_and_the_flag_are_named():
+    with pytest.raises(RecordError, match=r"A-B \(mV\), RESP \(mV\)\. Name the leads with --leads"):
+        chosen(["A-B", "RESP"])
 
 
 def test_the_user_names_leads_by_label_or_index():
