@@ -150,7 +150,7 @@ class FindRhythms(_RecordStep):
 
 
 class FindEpisodes(_RecordStep):
-    """Fill `episodes` and the reference level of each `RecordAnalysis`. The twin of `find_episodes`.
+    """Fill the episodes and the reference level of each `RecordAnalysis`. The twin of `find_episodes`.
 
     Args:
         rules: What counts as an episode, or a detector of your own. The default is `EpisodeRules()`.

@@ -35,7 +35,7 @@ class TableCollections(Mapping[str, beam.PCollection]):
     A table is added to the pipeline when you first ask for it, so the others cost nothing.
 
     Attributes:
-        records, beats, st, trend, episodes, events, rhythms, averaged_beats, metrics: Rows of
+        records, beats, st, trend, episodes, events, t_episodes, rhythms, averaged_beats, metrics: Rows of
             `row_type(name)`, or with `batched=True` `pyarrow.Table`s with the schema of the Parquet files. A
             failed record has a `failed` row in `records`, and no other rows.
         failures: A `FailureRow` for each failed record.

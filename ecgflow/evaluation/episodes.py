@@ -1,4 +1,4 @@
-"""ST episodes against labelled ones, by ANSI/AAMI EC57's rule: in each lead, and with the leads merged."""
+"""Episodes against labelled ones, by ANSI/AAMI EC57's rule: in each lead, and with the leads merged."""
 
 import math
 from collections.abc import Sequence
@@ -17,6 +17,8 @@ THRESHOLD_UV = 100.0
 """The default threshold of an episode. The Long-Term ST Database's protocol A labels smaller ones too."""
 LARGE_UV = 150.0
 """An episode that peaks just at the threshold is found or missed by chance; one this large is not."""
+T_SIZES_UV = (200.0, 300.0)
+"""The same two sizes for a T episode."""
 WHOLE_SHARE = 0.99
 """A labelled episode counts for sensitivity if its lead has samples for this share of it."""
 
@@ -42,8 +44,8 @@ class EpisodeScore(MergedScore):
     Axis shifts count on neither side, so one that is reported as an episode is a false detection.
 
     Attributes:
-        n_over_threshold, n_over_threshold_found: Labelled episodes that peak at 100 µV or more.
-        n_large, n_large_found: Those that peak at 150 µV or more.
+        n_over_threshold, n_over_threshold_found: Labelled episodes that peak at 100 µV or more (T: 200).
+        n_large, n_large_found: Those that peak at 150 µV or more (T: 300).
         n_cut: Labelled episodes that a gap cuts. They are not in `n_labelled`, but a detection may match one.
         n_peaks: Found episodes whose label gives a peak deviation.
         sum_peak_bias_uv, sum_peak_error_uv: Over those, the detected peak's size less the labelled one's,
@@ -61,12 +63,12 @@ class EpisodeScore(MergedScore):
 
     @property
     def over_threshold_sensitivity(self) -> float | None:
-        """The share found of the labelled episodes of 100 µV or more."""
+        """The share found of the episodes in `n_over_threshold`."""
         return share(self.n_over_threshold_found, self.n_over_threshold)
 
     @property
     def large_sensitivity(self) -> float | None:
-        """The share found of the labelled episodes of 150 µV or more."""
+        """The share found of the episodes in `n_large`."""
         return share(self.n_large_found, self.n_large)
 
     @property
@@ -81,9 +83,13 @@ class EpisodeScore(MergedScore):
 
 
 def episodes_of(table: pa.Table) -> list[Episode]:
-    """The rows of one record's `episodes`."""
-    rows = table.select([item.name for item in fields(Episode) if item.name in table.column_names])
-    return [Episode(**row | {"doubts": tuple(row.get("doubts") or ())}) for row in rows.to_pylist()]
+    """The rows of one record's `episodes` or `t_episodes`. Those without a kind are `transient`."""
+    rows = table.select(
+        [item.name for item in fields(Episode) if item.name in table.column_names]
+    ).to_pylist()
+    return [
+        Episode(**{"kind": "transient"} | row | {"doubts": tuple(row.get("doubts") or ())}) for row in rows
+    ]
 
 
 def overlapping(episode: Episode, others: Sequence[Episode]) -> list[Episode]:
@@ -104,12 +110,17 @@ def is_whole(episode: Episode, coverage: Coverage) -> bool:
 
 
 def score_episodes(
-    labelled: Sequence[Episode], detected: Sequence[Episode], coverage: Coverage | None = None
+    labelled: Sequence[Episode],
+    detected: Sequence[Episode],
+    coverage: Coverage | None = None,
+    sizes_uv: tuple[float, float] = (THRESHOLD_UV, LARGE_UV),
 ) -> EpisodeScore:
     """Score one record's episodes, each in its own lead and direction.
 
-    Without `coverage`, every label counts and there is no rate a day.
+    Without `coverage`, every label counts and there is no rate a day. `sizes_uv` are the peaks from which a
+    label counts in `n_over_threshold` and in `n_large`.
     """
+    threshold_uv, large_uv = sizes_uv
     coverage = coverage or Coverage()
     labelled, detected = _without_shifts(labelled), _without_shifts(detected)
     whole = [episode for episode in labelled if is_whole(episode, coverage)]
@@ -135,10 +146,10 @@ def score_episodes(
         detected_s=float(seconds[1]),
         overlap_s=float(seconds[2]),
         signal_s=_signal_s(coverage),
-        n_over_threshold=_count_from(whole, THRESHOLD_UV),
-        n_over_threshold_found=_count_from(found, THRESHOLD_UV),
-        n_large=_count_from(whole, LARGE_UV),
-        n_large_found=_count_from(found, LARGE_UV),
+        n_over_threshold=_count_from(whole, threshold_uv),
+        n_over_threshold_found=_count_from(found, threshold_uv),
+        n_large=_count_from(whole, large_uv),
+        n_large_found=_count_from(found, large_uv),
         n_cut=len(labelled) - len(whole),
         n_peaks=len(errors_uv),
         sum_peak_bias_uv=float(sum(errors_uv)),

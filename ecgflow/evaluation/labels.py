@@ -50,6 +50,7 @@ class Labels:
         rhythms: Intervals of each `rhythms.kind`.
         st_shifts: Axis shifts and conduction changes that are labelled as instants.
         st_annotator: The extension of the Long-Term ST file that gave the episodes, if one did.
+        t_episodes: Those of the T wave.
     """
 
     beats: LabelledBeats | None = None
@@ -58,6 +59,7 @@ class Labels:
     rhythms: LabelledRhythms | None = None
     st_shifts: tuple[StShift, ...] = ()
     st_annotator: str | None = None
+    t_episodes: tuple[Episode, ...] | None = None
 
 
 def read_labels(
@@ -72,7 +74,7 @@ def read_labels(
 
     A file with brackets gives wave boundaries, and no beats, since it marks only some of them. Of the
     other files, the first in the Long-Term ST Database's style gives the episodes, and the first in any
-    other style gives beats, rhythms and, failing that, episodes.
+    other style gives beats, rhythms, T episodes and, failing that, ST episodes.
 
     Args:
         record: Its path or URL, without extension.
@@ -102,6 +104,7 @@ def read_labels(
         rhythms=rhythms_in(general, duration_s) if general else None,
         st_shifts=shifts_in(long_term) if long_term else (),
         st_annotator=long_term.annotator if long_term else None,
+        t_episodes=episodes_in(general, duration_s, "T") if general else None,
     )
 
 

@@ -88,6 +88,7 @@ def score_run_record(tables: Tables, record_id: str, files: LabelFiles) -> Recor
         tables.read("episodes", record_id),
         row["fs_hz"],
         rhythms=tables.read("rhythms", record_id) if has_rhythms else None,
+        t_episodes=None if row["n_t_episodes"] is None else tables.read("t_episodes", record_id),
         coverage=_coverage(tables, row, files.storage),
     )
     return RecordScore(record_id, parent(base), score, st_annotator=labels.st_annotator)

@@ -52,6 +52,11 @@ SCHEMAS = {
     "merged_episodes": _schema("", _COUNTED, f"sensitivity predictivity signal_s false_per_day {_TIMED}"),
     "episode_kinds": _schema("labelled reported", "n"),
     "rhythms": _schema("kind", _COUNTED, f"sensitivity predictivity {_TIMED}"),
+    "t_episodes": _schema(
+        "",
+        f"{_COUNTED} n_large n_large_found n_cut n_peaks",
+        f"sensitivity large_sensitivity predictivity signal_s false_per_day {_TIMED} peak_error_uv",
+    ),
     "unscored": _schema("error", ""),
 }
 _IN_EVERY_FOLDER = ("beats", "boundaries", "episodes", "unscored")
@@ -62,7 +67,7 @@ def score_tables(records: Iterable[RecordScore], *, all_episodes: bool = False) 
 
     A file without ST notes may be a steady record, or from a database that never labelled episodes. So
     episodes are scored in folders where some record has one or has a Long-Term ST file, or everywhere with
-    `all_episodes`. Likewise each rhythm is scored in the folders where some record has it.
+    `all_episodes`. T episodes, and each rhythm, are scored in the folders where some record has one.
     """
     records = sorted(records, key=lambda record: record.record_id)
     labelled = {(record.label_folder, what) for record in records for what in _labelled_in(record)}
@@ -75,6 +80,8 @@ def score_tables(records: Iterable[RecordScore], *, all_episodes: bool = False) 
             continue
         if not all_episodes and (folder, "episodes") not in labelled:
             score = replace(score, episodes=None, merged_episodes=None, kinds={})
+        if (folder, "t_episodes") not in labelled:
+            score = replace(score, t_episodes=None)
         rhythms = {kind: part for kind, part in score.rhythms.items() if (folder, kind) in labelled}
         scores[record.record_id] = replace(score, rhythms=rhythms)
     scores[None] = sum(scores.values(), Score())
@@ -89,10 +96,12 @@ def score_tables(records: Iterable[RecordScore], *, all_episodes: bool = False) 
 
 
 def _labelled_in(record: RecordScore) -> Iterator[str]:
-    """`episodes`, and the names of rhythms, as far as this record shows that its database labels them."""
-    episodes = record.score.episodes
+    """Those of `episodes`, `t_episodes` and the rhythms that this record shows its database to label."""
+    episodes, t_episodes = record.score.episodes, record.score.t_episodes
     if record.st_annotator or (episodes and episodes.n_labelled + episodes.n_cut):
         yield "episodes"
+    if t_episodes and t_episodes.n_labelled + t_episodes.n_cut:
+        yield "t_episodes"
     yield from (kind for kind, part in record.score.rhythms.items() if part.n_labelled)
 
 
@@ -105,6 +114,8 @@ def _parts(score: Score, st_annotator: str | None) -> Iterator[tuple[str, dict[s
         yield "episodes", {"st_annotator": st_annotator}, score.episodes
     if score.merged_episodes:
         yield "merged_episodes", {}, score.merged_episodes
+    if score.t_episodes:
+        yield "t_episodes", {}, score.t_episodes
     for (labelled, reported), count in sorted(score.kinds.items()):
         yield "episode_kinds", {"labelled": labelled, "reported": reported}, SimpleNamespace(n=count)
     yield from (("rhythms", {"kind": kind}, part) for kind, part in score.rhythms.items())

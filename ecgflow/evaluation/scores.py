@@ -12,7 +12,14 @@ from ecgflow.evaluation.boundaries import BOUNDARIES, BoundaryScore, score_bound
 from ecgflow.evaluation.counts import Agreement
 from ecgflow.evaluation.coverage import Coverage
 from ecgflow.evaluation.episode_kinds import count_kinds
-from ecgflow.evaluation.episodes import EpisodeScore, MergedScore, episodes_of, score_episodes, score_merged
+from ecgflow.evaluation.episodes import (
+    T_SIZES_UV,
+    EpisodeScore,
+    MergedScore,
+    episodes_of,
+    score_episodes,
+    score_merged,
+)
 from ecgflow.evaluation.labels import Labels
 from ecgflow.evaluation.rhythms import score_rhythms
 
@@ -28,6 +35,7 @@ class Score:
         merged_episodes: ST episodes with the leads merged, as EC57 has them.
         kinds: Counts by (labelled kind, reported kind); either may be `none`.
         rhythms: By `rhythms.kind`, and `vt_or_vf`.
+        t_episodes: T episodes, each in its own lead and direction.
     """
 
     beats: BeatScore | None = None
@@ -36,6 +44,7 @@ class Score:
     merged_episodes: MergedScore | None = None
     kinds: Mapping[tuple[str, str], int] = field(default_factory=dict)
     rhythms: Mapping[str, Agreement] = field(default_factory=dict)
+    t_episodes: EpisodeScore | None = None
 
     def __add__(self, other: "Score") -> "Score":
         return Score(**{name: _sum(part, getattr(other, name)) for name, part in vars(self).items()})
@@ -56,6 +65,7 @@ def score_record(
     fs_hz: float,
     *,
     rhythms: pa.Table | None = None,
+    t_episodes: pa.Table | None = None,
     coverage: Coverage | None = None,
 ) -> Score:
     """Compare one record's tables with its labels.
@@ -64,7 +74,7 @@ def score_record(
         labels: From `read_labels`, or a simulated record's.
         beats, episodes: The record's rows of those tables.
         fs_hz: Its sampling rate.
-        rhythms: Its rows of `rhythms`. Without them, rhythms are not scored.
+        rhythms, t_episodes: Its rows of those tables. What is left out is not scored.
         coverage: Its length and gaps. Without it, every label counts and there is no rate a day.
     """
     parts: dict[str, Any] = {}
@@ -85,4 +95,6 @@ def score_record(
         parts["kinds"] = dict(count_kinds(labels.episodes, detected, labels.st_shifts, coverage))
     if labels.rhythms is not None and rhythms is not None:
         parts["rhythms"] = score_rhythms(labels.rhythms, rhythms, coverage)
+    if labels.t_episodes is not None and t_episodes is not None:
+        parts["t_episodes"] = score_episodes(labels.t_episodes, episodes_of(t_episodes), coverage, T_SIZES_UV)
     return Score(**parts)

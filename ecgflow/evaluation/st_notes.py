@@ -1,4 +1,4 @@
-"""ST episodes and shifts in the notes of the European ST-T and the Long-Term ST databases.
+"""ST episodes, T episodes and shifts in the notes of the European ST-T and the Long-Term ST databases.
 
 Both write an episode as three notes: onset, extremum and end. They differ in what lower case means.
 
@@ -8,6 +8,9 @@ Both write an episode as three notes: onset, extremum and end. They differ in wh
 | `(st0-`, `ast0-200`, `st0-)`        | axis shift    | ischemic, with sizes   |
 | `(rtst0-50`, `artst0-90`, `rtst0-49)` |             | rate-related           |
 | `sst0`; `sccst0`                    |               | axis shift; conduction |
+
+The European database writes a T episode likewise, with `T` for `ST`. Its `(T0++` and `T0++)` mark only where
+the deviation passes 400 µV.
 """
 
 import math
@@ -21,7 +24,7 @@ LONG_TERM_ANNOTATORS = ("stb", "sta", "stc")
 """The Long-Term ST Database's three protocols. B comes first, since it is ecgflow's default rule."""
 
 _EPISODE = re.compile(
-    r"(?P<opens>\()?(?P<peak>a)?(?P<rate>rt)?(?P<st>st)(?P<lead>\d+)(?P<sign>[+-])(?P<size>\d+)?(?P<closes>\))?",
+    r"(?P<opens>\()?(?P<peak>a)?(?P<rate>rt)?(?P<wave>s?t)(?P<lead>\d+)(?P<sign>[+-])(?P<size>\d+)?(?P<closes>\))?",
     re.IGNORECASE,
 )
 _SHIFT = re.compile(r"s(?P<conduction>cc)?st(?P<lead>\d+)")
@@ -44,8 +47,8 @@ def is_long_term(annotations: Annotations) -> bool:
     )
 
 
-def episodes_in(annotations: Annotations, duration_s: float) -> tuple[Episode, ...]:
-    """The labelled episodes, by onset. An ischemic one has the kind `transient`.
+def episodes_in(annotations: Annotations, duration_s: float, wave: str = "ST") -> tuple[Episode, ...]:
+    """The labelled episodes of the `wave`, `ST` or `T`, by onset. An ischemic one has the kind `transient`.
 
     One without an onset starts at 0, or where the last in its lead ended. One without an end stops at
     `duration_s`, or where the next of its kind starts. One without an extremum has NaN for its peak.
@@ -55,10 +58,10 @@ def episodes_in(annotations: Annotations, duration_s: float) -> tuple[Episode, .
     under_way: dict[tuple[int, str], Episode] = {}
     for time_s, text in annotations.notes():
         note = _EPISODE.fullmatch(text)
-        if note is None:
+        if note is None or note["wave"].upper() != wave:
             continue
         lead, direction = int(note["lead"]), "elevation" if note["sign"] == "+" else "depression"
-        kind = "transient" if long_term or note["st"].isupper() else "axis_shift"
+        kind = "transient" if long_term or note["wave"].isupper() else "axis_shift"
         kind = "rate_related" if note["rate"] else kind
         # A Long-Term ST episode may start on one side of the reference and peak on the other.
         key = (lead, kind if long_term else f"{kind} {direction}")

@@ -30,7 +30,7 @@ class RecordAnalysis:
 
     Attributes:
         summary: Its row of `records`, by column. A column that no step has filled yet is absent.
-        trend, averaged_beats, rhythms, episodes, events: Its rows of those tables.
+        trend, averaged_beats, rhythms, episodes, events, t_episodes: Its rows of those tables.
         blocks: What its blocks saw of its beats. Only `find_rhythms` needs it, and drops it.
     """
 
@@ -41,11 +41,19 @@ class RecordAnalysis:
     episodes: pa.Table = field(default_factory=lambda: EMPTY["episodes"])
     events: pa.Table = field(default_factory=lambda: EMPTY["events"])
     blocks: BlockBeats | None = None
+    t_episodes: pa.Table = field(default_factory=lambda: EMPTY["t_episodes"])
 
     @property
     def record_id(self) -> str:
         """As in every table."""
         return str(self.summary["record_id"])
+
+    @property
+    def leads(self) -> list[tuple[int, str]]:
+        """`lead` and `lead_name`, for each row of `by_lead`."""
+        n_leads, index, name = self.summary["n_leads"], self.trend["lead"], self.trend["lead_name"]
+        firsts = (row * (self.trend.num_rows // n_leads) for row in range(n_leads))
+        return [(index[first].as_py(), name[first].as_py()) for first in firsts]
 
     def by_lead(self, column: str) -> np.ndarray:
         """A numeric column of `trend` as float64, shaped (leads, windows), with NaN for null."""
@@ -62,5 +70,6 @@ class RecordAnalysis:
             "rhythms": self.rhythms,
             "episodes": self.episodes,
             "events": self.events,
+            "t_episodes": self.t_episodes,
         }
         return whole | {"records": record_row(**self.summary)}

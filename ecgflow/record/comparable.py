@@ -7,9 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from ecgflow.model.arrays import Doubles, Mask
+from ecgflow.model.record_settings import RecordSettings
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.rhythms.spans import covered_s, joined
-from ecgflow.record.trends.detector import ST_WARNING, StTrend
+from ecgflow.record.trends.detector import ST_WARNING, SpanS, StTrend
 from ecgflow.record.trends.windows import WINDOW_S
 from ecgflow.results.tables.columns import with_columns
 from ecgflow.results.tables.schemas import TREND
@@ -60,7 +61,17 @@ def st_trend(analysis: RecordAnalysis) -> StTrend:
         hr_bpm=analysis.by_lead("hr_bpm")[0],
         duration_s=analysis.summary["duration_s"],
         conductions=conductions,
+        t_uv=analysis.by_lead("t_amplitude_uv"),
+        t_net_uv=analysis.by_lead("t_net_uv"),
+        rest_s=_named_rest_s(analysis),
+        lead_names=[name for _, name in analysis.leads],
     )
+
+
+def has_t_waves(analysis: RecordAnalysis) -> bool:
+    """Whether some lead has a T amplitude in comparable beats for half of the record."""
+    measured = np.isfinite(analysis.by_lead("t_amplitude_uv") + analysis.by_lead("st_deviation_uv"))
+    return bool(measured.sum(axis=1).max() >= _MEASURED_SHARE * max(measured.shape[1], 1))
 
 
 def unmeasured_leads(analysis: RecordAnalysis) -> list[str]:
@@ -69,12 +80,17 @@ def unmeasured_leads(analysis: RecordAnalysis) -> list[str]:
     shares = measured.sum(axis=1) / max(measured.shape[1], 1)
     warnings = []
     for row in np.flatnonzero(shares < _MEASURED_SHARE):
-        lead, name = (analysis.trend[key][row * measured.shape[1]].as_py() for key in ("lead", "lead_name"))
+        lead, name = analysis.leads[row]
         extent = (
             f"measured for only {shares[row]:.0%} of the time" if shares[row] >= 0.005 else "never measured"
         )
         warnings.append(f"{ST_WARNING}lead {lead} ({name}) was {extent}, so episodes may be missing")
     return warnings
+
+
+def _named_rest_s(analysis: RecordAnalysis) -> list[SpanS]:
+    settings = RecordSettings.from_json(analysis.summary.get("settings"))
+    return [] if settings.rest_to_s is None else [(settings.rest_from_s or 0.0, settings.rest_to_s)]
 
 
 def _is_one_shape(likeness: Doubles) -> bool:

@@ -1,4 +1,4 @@
-"""The rows of `episodes`, with what describes each. All of it comes from the stored tables."""
+"""The rows of `episodes`, with what describes each, and of `t_episodes`. All comes from the stored tables."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,15 +14,15 @@ from ecgflow.model.arrays import Doubles
 from ecgflow.model.episode import Episode
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.lead_history import LeadBeats, resting_windows, windows_within
+from ecgflow.record.location import always_mirrors
 from ecgflow.record.rate_response import rate_response
 from ecgflow.record.trends.windows import WINDOW_S
 from ecgflow.results.tables.block_rows import HORIZONTAL_UV_PER_S
 from ecgflow.results.tables.columns import rows_table
-from ecgflow.results.tables.schemas import EMPTY, EPISODES
+from ecgflow.results.tables.schemas import EMPTY, EPISODES, T_EPISODES
 
 _RISEN_SHARE = 0.9  # of the peak deviation, at which `rise_s` ends
 _RULE_UV, _RULE_S = 100.0, 60.0  # the 1 mm and the 1 minute of the 1×1×1 rule
-_ALWAYS_MIRRORS = "avr"  # This lead rises with any wide depression, and shows no elevation of its own.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,17 @@ def episode_rows(analysis: RecordAnalysis, episodes: Sequence[Episode]) -> pa.Ta
     return rows_table(EPISODES, rows)
 
 
+def t_episode_rows(analysis: RecordAnalysis, episodes: Sequence[Episode]) -> pa.Table:
+    """The same for `t_episodes`."""
+    if not episodes:
+        return EMPTY["t_episodes"]
+    keys = [
+        {"record_id": analysis.record_id, "lead": lead, "lead_name": name} for lead, name in analysis.leads
+    ]
+    in_order = sorted(episodes, key=lambda episode: (episode.lead, episode.onset_s))
+    return rows_table(T_EPISODES, (vars(episode) | keys[episode.lead] for episode in in_order))
+
+
 def _lead_rows(
     analysis: RecordAnalysis, number: int, episodes: Sequence[Episode]
 ) -> Iterator[dict[str, Any]]:
@@ -76,7 +87,7 @@ def _apply_1x1x1(rows: list[dict[str, Any]]) -> None:
         for row in rows
         if row["direction"] == "elevation"
         and row["kind"] != "axis_shift"
-        and _ALWAYS_MIRRORS not in row["lead_name"].casefold()
+        and not always_mirrors(row["lead_name"])
     ]
     last_end_s: dict[int, float] = {}
     for row in rows:

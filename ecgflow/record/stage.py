@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from ecgflow.model.record import Record
 from ecgflow.reading.archive.read import checksum_warnings
 from ecgflow.record.analysis import BlockBeats, RecordAnalysis
-from ecgflow.record.comparable import st_trend, unmeasured_leads, without_unreadable_levels
-from ecgflow.record.episode_features import episode_rows
-from ecgflow.record.events import burden_s, group_events
+from ecgflow.record.comparable import has_t_waves, st_trend, unmeasured_leads, without_unreadable_levels
+from ecgflow.record.episode_features import episode_rows, t_episode_rows
+from ecgflow.record.events import burden_s, group_events, with_event_ids, with_vectors
 from ecgflow.record.rhythms.stage import analyse_rhythm
 from ecgflow.record.trends.conduction import conduction_changes
 from ecgflow.record.trends.detector import ST_WARNING, EpisodeDetector, StFindings
@@ -95,14 +95,15 @@ def _conduction_changes(beats: pa.Table, fs_hz: float) -> list[tuple[float, floa
 
 
 def find_episodes(analysis: RecordAnalysis, rules: EpisodeDetector = _DEFAULT_RULES) -> RecordAnalysis:
-    """Find each lead's reference level and its ST episodes.
+    """Find each lead's reference level and its ST and T episodes.
 
     Args:
         analysis: From `find_rhythms`.
         rules: What counts as an episode: `EpisodeRules`, or a detector of your own.
 
     Returns:
-        A copy with `episodes`, the reference level and deviation in `trend`, and `st_burden_s`.
+        A copy with `episodes` and `t_episodes`, the reference level and deviation in `trend`, `st_burden_s`
+        and `n_t_episodes`.
     """
     return with_episodes(*with_reference(analysis, rules))
 
@@ -124,7 +125,13 @@ def with_episodes(analysis: RecordAnalysis, findings: StFindings) -> RecordAnaly
     unmeasured = unmeasured_leads(analysis)
     # Other rules may have left warnings that no longer hold.
     warnings = [each for each in analysis.summary["warnings"] if not each.startswith(ST_WARNING)]
-    return replace(analysis, episodes=episode_rows(analysis, findings.episodes)).summarised(
+    episodes, t_episodes = (
+        episode_rows(analysis, findings.episodes),
+        t_episode_rows(analysis, findings.t_episodes or ()),
+    )
+    t_is_known = t_episodes.num_rows or (findings.t_episodes is not None and has_t_waves(analysis))
+    return replace(analysis, episodes=episodes, t_episodes=t_episodes).summarised(
+        n_t_episodes=t_episodes.num_rows if t_is_known else None,
         # A burden of 0 must mean that episodes were looked for in every lead.
         st_burden_s=burden_s(findings.episodes) or (None if unmeasured else 0.0),
         warnings=list(dict.fromkeys([*warnings, *findings.warnings, *unmeasured])),
@@ -138,10 +145,11 @@ def find_events(analysis: RecordAnalysis) -> RecordAnalysis:
         analysis: From `find_episodes`.
 
     Returns:
-        A copy with `events`, and with `event_id` in `episodes`.
+        A copy with `events`, and with `event_id` in `episodes` and `t_episodes`.
     """
     episodes, events = group_events(analysis.episodes)
-    return replace(analysis, episodes=episodes, events=events)
+    t_episodes = with_event_ids(analysis.t_episodes, events)
+    return replace(analysis, episodes=episodes, events=with_vectors(events, analysis), t_episodes=t_episodes)
 
 
 def summarise_record(analysis: RecordAnalysis) -> RecordAnalysis:

@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "kind",
         metavar="{labels,noise}",
-        help="`labels OUT` (or just OUT): beats, beat types, wave boundaries, rhythms and ST episodes "
+        help="`labels OUT` (or just OUT): beats, beat types, wave boundaries, rhythms, and ST and T episodes "
         "against WFDB labels. `noise`: the noise stress test. Each has its own --help.",
     )
     parser.add_argument("words", nargs=argparse.REMAINDER, metavar="...", help="its arguments")

@@ -30,6 +30,7 @@ def print_scores(tables: Mapping[str, pa.Table]) -> None:
     _print_rhythms(tables["rhythms"])
     _print_episodes(tables["episodes"], tables["merged_episodes"])
     _print_kinds(tables["episode_kinds"])
+    _print_t_episodes(tables["t_episodes"])
 
 
 def _print_beats(table: pa.Table) -> None:
@@ -97,6 +98,15 @@ def _print_episodes(table: pa.Table, merged: pa.Table) -> None:
     if total["n_peaks"]:
         error, bias = f"{total['peak_error_uv']:.0f} µV", f"{total['peak_bias_uv']:+.0f} µV"
         print(f"Peak deviation of the episodes found: mean absolute error {error}, bias {bias}.")
+
+
+def _print_t_episodes(table: pa.Table) -> None:
+    rows = [
+        [_name(row), f"{row['n_large_found']} of {row['n_large']}", *_agreement(row)]
+        for row in table.to_pylist()
+    ]
+    if rows:
+        print_table("T episodes", ["record", "found from 300 µV", *_AGREEMENT], rows)
 
 
 def _print_kinds(table: pa.Table) -> None:

@@ -29,6 +29,7 @@ KEYS = {
     "rhythms": ["record_id", "kind", "onset_s"],
     "events": ["record_id", "event_id"],
     "averaged_beats": ["record_id", "lead", "time_s"],
+    "t_episodes": ["record_id", "lead", "onset_s"],
 }
 
 

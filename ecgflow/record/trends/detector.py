@@ -14,6 +14,9 @@ from ecgflow.model.method import Method
 ST_WARNING = "the ST level of "
 """How the warnings of this step begin."""
 
+SpanS = tuple[float, float]
+"""From when to when, in seconds from the record's start."""
+
 
 @dataclass(frozen=True, eq=False)
 class StTrend:
@@ -29,6 +32,9 @@ class StTrend:
         conductions: For each way in which beats are conducted, its windows. Levels of different conductions
             cannot be compared, and a window that is in none can be compared with no other.
         duration_s: The record's length.
+        t_uv, t_net_uv: The T amplitude and the net T amplitude, shaped like `level_uv`, if they are given.
+        rest_s: The spans that the user has named as rest for this record. They may lie outside it.
+        lead_names: One for each row, for warnings.
     """
 
     level_uv: Doubles
@@ -42,6 +48,15 @@ class StTrend:
     atrial: Mask
     conductions: Sequence[Mask]
     duration_s: float
+    t_uv: Doubles | None = None
+    t_net_uv: Doubles | None = None
+    rest_s: Sequence[SpanS] = ()
+    lead_names: Sequence[str] = ()
+
+    @property
+    def other_conduction(self) -> Mask:
+        """The windows that are in none of `conductions`."""
+        return np.asarray(~np.any(self.conductions, axis=0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +68,13 @@ class StFindings:
             where the level says nothing of ischemia.
         episodes: In any order. The `lead` of each is a row of the trend.
         warnings: For the record's row.
+        t_episodes: Those of the T amplitude, given like `episodes`. None if they were not looked for.
     """
 
     reference_uv: Doubles
     episodes: Sequence[Episode]
     warnings: Sequence[str] = ()
+    t_episodes: Sequence[Episode] | None = None
 
     def check_fits(self, trend: StTrend) -> None:
         """Refuse what a detector cannot have found in `trend`."""
@@ -66,7 +83,7 @@ class StFindings:
                 f"reference_uv must be shaped like the trend's level_uv, {trend.level_uv.shape}, not "
                 f"{np.shape(self.reference_uv)}"
             )
-        for each in self.episodes:
+        for each in [*self.episodes, *(self.t_episodes or ())]:
             in_order = 0 <= each.onset_s <= each.peak_s <= each.end_s <= trend.duration_s
             if not (in_order and each.lead in range(len(trend.level_uv))):
                 raise UsageError(f"{each} lies outside the record's leads or time, or its peak outside it")

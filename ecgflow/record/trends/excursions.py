@@ -1,4 +1,4 @@
-"""The stretches in which one lead's ST deviation meets the definition of an episode."""
+"""The stretches in which one lead's ST or T deviation meets the definition of an episode."""
 
 from __future__ import annotations
 
@@ -14,6 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ecgflow.dsp.running import running_quantile
 from ecgflow.dsp.runs import covered, runs
 from ecgflow.model.arrays import Doubles, Indices, Mask
+from ecgflow.model.episode import Episode
+from ecgflow.record.trends.detector import StTrend
 from ecgflow.record.trends.windows import WINDOW_S
 
 if TYPE_CHECKING:
@@ -38,13 +40,22 @@ class Excursion:
     onset_s: float
     end_s: float
 
+    def episode(self, lead: int, deviation_uv: Doubles, kind: str, doubts: tuple[str, ...] = ()) -> Episode:
+        """It as an episode, with its peak in `deviation_uv`."""
+        size_uv = self.sign * deviation_uv[self.windows]
+        highest = self.windows[size_uv == size_uv.max()]
+        peak = highest[len(highest) // 2]  # An axis shift is level, and has its peak in the middle.
+        direction = "elevation" if self.sign > 0 else "depression"
+        peak_s, peak_uv = min(float(peak + 0.5) * WINDOW_S, self.end_s), float(deviation_uv[peak])
+        return Episode(lead, direction, kind, self.onset_s, peak_s, self.end_s, peak_uv, doubts)
+
 
 def excursions(
     deviation_uv: Doubles,
     noise_uv: Doubles,
     uncertainty_uv: Doubles,
-    other_conduction: Mask,
-    duration_s: float,
+    named: Mask,
+    trend: StTrend,
     rules: EpisodeRules,
 ) -> Iterator[Excursion]:
     """The elevations in time order, then the depressions.
@@ -53,22 +64,23 @@ def excursions(
         deviation_uv: A value for each 10 s window; NaN where it is unknown.
         noise_uv: The standard error of each, from the noise around its beats.
         uncertainty_uv: The same, or the jitter of the trend where that is larger.
-        other_conduction: The windows in which it is unknown because beats are conducted another way.
-        duration_s: The record's length.
+        named: The windows that are named as rest. No excursion reaches into them, or across.
+        trend: For the record's length, and the windows in which beats are conducted another way.
         rules: What counts.
     """
-    known = np.flatnonzero(np.isfinite(deviation_uv))
+    known = np.flatnonzero(np.isfinite(deviation_uv) & ~named)
     motion_uv = _MULTIPLE * np.fmax(running_quantile(noise_uv, _NOISE_REACH, 0.75) - _MOTION_UV, 0)
     jitter_uv = _MULTIPLE * np.fmax(uncertainty_uv - _JITTER_UV, 0)
     apart = (np.diff(known) - 1) * WINDOW_S > rules.longest_gap_s
-    apart |= np.diff(other_conduction.cumsum()[known]) * WINDOW_S >= _OTHER_CONDUCTION_S
+    apart |= np.diff(trend.other_conduction.cumsum()[known]) * WINDOW_S >= _OTHER_CONDUCTION_S
+    apart |= np.diff(named.cumsum()[known]) > 0
     for sign, stretch in itertools.product((1, -1), np.split(known, np.flatnonzero(apart) + 1)):
         size_uv = sign * deviation_uv[stretch]
         if size_uv.max(initial=0) < rules.threshold_uv:
             continue
         firsts, stops = runs(size_uv >= rules.border_uv)
         onset_s = _crossings_s(stretch, size_uv, firsts, -1, rules.border_uv)
-        end_s = _crossings_s(stretch, size_uv, stops - 1, 1, rules.border_uv).clip(max=duration_s)
+        end_s = _crossings_s(stretch, size_uv, stops - 1, 1, rules.border_uv).clip(max=trend.duration_s)
         lasting = (stops - firsts) * WINDOW_S >= _LASTING_S
         is_brief = ~covered(firsts[lasting], stops[lasting], len(stretch))
         margin_uv = np.maximum(jitter_uv[stretch], (1 + is_brief) * motion_uv[stretch])

@@ -116,6 +116,14 @@ def support(trend: StTrend, lead: int, deviation_uv: Doubles) -> Support:
     return Support(tp_share, j_share, rise_bpm, is_misread)
 
 
+def borne_out_uv(deviation_uv: Doubles, level_uv: Doubles, other_uv: Doubles) -> Doubles:
+    """The deviation of a level, but no more of it than another reading shows too, where that is known."""
+    moved_uv = other_uv - (level_uv - deviation_uv)
+    moved_uv -= _around(moved_uv, np.abs(deviation_uv) < _AT_REST_UV)
+    shown_uv = moved_uv.clip(deviation_uv.clip(max=0), deviation_uv.clip(min=0))
+    return np.where(np.isnan(moved_uv), deviation_uv, shown_uv)
+
+
 def _widened(windows: Mask, reach: int) -> Mask:
     return running_mean(windows, reach) > 0
 

@@ -7,6 +7,8 @@ It is found in three steps, on cells of two minutes:
 2. A jump that no axis shift explains leaves two levels that cannot both be rest. `_evidence` chooses.
 3. From there, `_follow_rest` walks to both ends of the record. It follows drift and axis shifts, and holds
    still while the level is away, however long that is.
+
+Where a user has named the rest, that takes the place of the second step.
 """
 
 from dataclasses import dataclass
@@ -17,6 +19,7 @@ from numpy.typing import NDArray
 from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.running import running_mean, running_quantile, sums_between
 from ecgflow.model.arrays import Doubles, Indices, Mask
+from ecgflow.record.trends.named_rest import anchors, through_all
 from ecgflow.record.trends.posture import Steps, judged_in_pairs
 from ecgflow.record.trends.windows import WINDOW_S
 
@@ -92,15 +95,16 @@ def resting_level(
     known = np.isfinite(level_uv)
     if len(known) == 1:  # a resting ECG of 10 s, of which an archive may hold thousands
         return level_uv.copy(), np.zeros(1)
-    named = named & known
-    edges = np.union1d(np.append(np.arange(0, len(known), _CELL), len(known)), steps.window)
+    spans, shares = anchors(level_uv, named, model.same_level_uv)
+    borders = [len(known), *steps.window, *(end for span in spans for end in (span.start, span.stop))]
+    edges = np.union1d(np.arange(0, len(known), _CELL), borders)
     step_uv, log_odds = np.zeros(len(edges) - 1), np.full(len(edges) - 1, -np.inf)
     step_uv[edges.searchsorted(steps.window)] = steps.size_uv
     log_odds[edges.searchsorted(steps.window)] = steps.log_odds
 
     minutes = np.where(known, _restfulness(level_uv, uncertainty_uv, hr_bpm, model) / _MINUTE, 0)
     weights = minutes / (1 + np.abs(np.nan_to_num(level_uv)) / model.away_from_zero_uv)
-    weights += named * 3 * _JUMP_MIN / max(named.sum(), 1)  # worth more than a jump there and back
+    weights += 3 * _JUMP_MIN * shares  # Each named span is worth more than a jump there and back.
     # Early in a record a jump is cheap, so that the first level is kept however brief it is.
     jump_min = (_JUMP_SHARE * np.append(0, weights.cumsum())[edges[:-1]]).clip(_LEAST_MIN, _JUMP_MIN)
     step_min = np.clip(-_MIN_PER_LOG_ODDS * log_odds, _LEAST_MIN, jump_min)
@@ -110,16 +114,14 @@ def resting_level(
     shifts = _axis_shifts(lasting_uv, jumps, log_odds)
     totals = np.stack([minutes, minutes * np.nan_to_num(hr_bpm)])
     cells = _Cells(lasting_uv, jumps, shifts, *sums_between(totals, edges[:-1], edges[1:]))
-    if named.any():
-        rest = _rest_through(cells, int(edges.searchsorted(np.median(np.flatnonzero(named)), "right")) - 1)
-    else:
-        first_uv = lasting_uv[np.argmax(cells.minutes > 0)]
-        flat = np.abs(running_quantile(level_uv[known], 2, 0.5) - first_uv) < _FLAT_UV
-        rest = _likeliest_rest(cells, np.logical_and.accumulate(flat).sum() / _MINUTE)
-    shifted_uv = rest.shift_uv.cumsum()
-    drift_uv = np.repeat(rest.level_uv - shifted_uv, np.diff(edges))
-    shifted_uv = np.repeat(shifted_uv, np.diff(edges))
-    return running_mean(drift_uv, _SMOOTHING) + shifted_uv, np.diff(shifted_uv, prepend=0)
+    if spans:
+        cell_shares = sums_between(shares, edges[:-1], edges[1:])
+        inside = (edges.searchsorted([span.start, span.stop]) for span in spans)
+        rests = (_rest_through(cells, first + cell_shares[first:stop].argmax()) for first, stop in inside)
+        return through_all(level_uv, spans, [rest.by_window(edges) for rest in rests])
+    first_uv = lasting_uv[np.argmax(cells.minutes > 0)]
+    flat = np.abs(running_quantile(level_uv[known], 2, 0.5) - first_uv) < _FLAT_UV
+    return _likeliest_rest(cells, np.logical_and.accumulate(flat).sum() / _MINUTE).by_window(edges)
 
 
 def _restfulness(
@@ -231,6 +233,13 @@ class _Rest:
     level_uv: Doubles
     is_rest: Mask
     shift_uv: Doubles
+
+    def by_window(self, edges: Indices) -> tuple[Doubles, Doubles]:
+        """The smoothed reference and its steps, for each window. `edges` are those of the cells."""
+        shifted_uv = self.shift_uv.cumsum()
+        drift_uv = np.repeat(self.level_uv - shifted_uv, np.diff(edges))
+        shifted_uv = np.repeat(shifted_uv, np.diff(edges))
+        return running_mean(drift_uv, _SMOOTHING) + shifted_uv, np.diff(shifted_uv, prepend=0)
 
 
 def _axis_shifts(level_uv: Doubles, jumps: Mask, log_odds: Doubles) -> Mask:

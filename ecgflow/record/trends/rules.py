@@ -4,8 +4,11 @@
 2. reference.py finds the level at rest, which follows drift and axis shifts.
 3. readings.py sets aside the windows in which something other than the ST segment has moved.
 4. excursions.py finds where the deviation from rest meets the definition.
+
+Then t_waves.py takes steps 1, 2 and 4 on the T amplitude.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
@@ -19,13 +22,15 @@ from ecgflow.model.arrays import Doubles, Mask
 from ecgflow.model.episode import Episode
 from ecgflow.model.settings import setting
 from ecgflow.record.trends import readings
-from ecgflow.record.trends.detector import ST_WARNING, EpisodeDetector, StFindings, StTrend
+from ecgflow.record.trends.detector import EpisodeDetector, SpanS, StFindings, StTrend
 from ecgflow.record.trends.excursions import Excursion, excursions
+from ecgflow.record.trends.lead_reference import TURNING, lead_reference
+from ecgflow.record.trends.named_rest import named_windows, unusable_spans
 from ecgflow.record.trends.posture import DOUBTFUL_LOG_ODDS, find_steps
-from ecgflow.record.trends.reference import REFERENCE, ReferenceModel, resting_level
+from ecgflow.record.trends.reference import REFERENCE, ReferenceModel
+from ecgflow.record.trends.t_waves import t_episodes
 from ecgflow.record.trends.windows import WINDOW_S
 
-_FIRST = 3  # windows, which make the first 30 s
 _POSTURE_REACH = 720  # windows: a posture held for over two hours becomes the usual one
 _SUSTAINED_S, _UNENDED_S = 1800.0, 600.0
 _USUAL_RATE_REACH = 180  # windows
@@ -35,12 +40,11 @@ _HIGH_SHARE = 0.7  # of the peak; doubts are judged in the windows that reach it
 # An episode without doubts shows these shares of itself against the TP segment and at the J point, at a rate
 # that leaves the T wave clear of the ST point.
 _SURE_TP_SHARE, _SURE_J_SHARE, _SURE_UNDER_BPM = 0.7, 0.5, 100.0
-_TURNING = 2  # windows on each side of an axis shift, which have neither reference
 
 
 @dataclass(frozen=True, kw_only=True)
 class EpisodeRules(EpisodeDetector):
-    """What counts as an ST episode. The defaults are the European ST-T Database's definition."""
+    """What counts as an ST or a T episode. The defaults are the European ST-T Database's definition."""
 
     name = "rules"
     reference_model: ClassVar[ReferenceModel] = REFERENCE
@@ -60,7 +64,7 @@ class EpisodeRules(EpisodeDetector):
         choices=("tracking", "first-30-s"),
     )
     rest_from_s: float = setting(0.0, "where a span starts that you know to be at rest", low=0.0)
-    rest_to_s: float = setting(0.0, "where it ends; 0 names none", low=0.0)
+    rest_to_s: float = setting(0.0, "where it ends; 0 names none. A record's own span replaces it", low=0.0)
     axis_change: float = setting(
         0.01,
         "a sudden ST step can be an axis shift if the QRS changes by this share with it",
@@ -72,6 +76,9 @@ class EpisodeRules(EpisodeDetector):
         "an episode is rate-related if it follows a heart rate this far above the usual",
         low=1.0,
         high=300.0,
+    )
+    t_threshold_uv: float = setting(
+        200.0, "the deviation of the T amplitude that a T episode must keep", low=20.0, high=10_000.0
     )
 
     def __post_init__(self) -> None:
@@ -89,71 +96,60 @@ class EpisodeRules(EpisodeDetector):
 
     def detect(self, trend: StTrend) -> StFindings:
         """The reference level and the episodes of a whole record."""
-        onset_s = WINDOW_S * np.arange(len(trend.hr_bpm))
-        named = (onset_s + WINDOW_S > self.rest_from_s) & (onset_s < self.rest_to_s)
-        leads = [_Lead(self, trend, lead, named) for lead in range(len(trend.level_uv))]
-        warnings = []
-        if self.rest_to_s and not all(lead.has_named_rest for lead in leads):
-            warnings.append(
-                f"{ST_WARNING}some lead is unknown from {self.rest_from_s:g} to {self.rest_to_s:g} s, which "
-                "is named as rest, so its rest was found from the signal"
-            )
+        rest_s = trend.rest_s or [(self.rest_from_s, self.rest_to_s)] * (self.rest_to_s > 0)
+        leads = [_Lead(self, trend, lead, rest_s) for lead in range(len(trend.level_uv))]
         episodes = [episode for lead in leads for episode in lead.episodes()]
-        return StFindings(np.stack([lead.reference_uv for lead in leads]), episodes, warnings)
+        return StFindings(
+            np.stack([lead.reference_uv for lead in leads]),
+            episodes,
+            list(unusable_spans(rest_s, trend, [lead.measured for lead in leads])),
+            t_episodes(trend, episodes, rest_s, self),
+        )
 
 
 class _Lead:
     """One lead's reference level, and the episodes against it."""
 
-    def __init__(self, rules: EpisodeRules, trend: StTrend, lead: int, named: Mask) -> None:
+    def __init__(self, rules: EpisodeRules, trend: StTrend, lead: int, rest_s: Sequence[SpanS]) -> None:
         self.rules, self.trend, self.lead = rules, trend, lead
         level_uv = trend.level_uv[lead]
         self.uncertainty_uv, useless = readings.uncertainty_with_scatter(level_uv, trend.uncertainty_uv[lead])
         self.reference_uv, self.posture_uv = np.full((2, len(level_uv)), np.nan)
         self.log_odds = np.full(len(level_uv), -np.inf)
-        measured = np.isfinite(level_uv) & ~useless
+        self.measured = np.isfinite(level_uv) & ~useless & ~trend.other_conduction
+        self.named = named_windows(rest_s, self.measured)
         for windows in trend.conductions:
-            if (windows & measured).any():
-                self._find_reference(windows & measured, windows & ~useless, named)
-        self.has_named_rest = (named & np.isfinite(level_uv - self.reference_uv)).any()
+            if (windows & self.measured).any():
+                self._find_reference(windows & self.measured, windows & ~useless)
         self.support = readings.support(trend, lead, level_uv - self.reference_uv)
         self.reference_uv[self.support.is_misread] = np.nan
         self.deviation_uv = level_uv - self.reference_uv
 
-    def _find_reference(self, measured: Mask, windows: Mask, named: Mask) -> None:
+    def _find_reference(self, measured: Mask, windows: Mask) -> None:
         """For the windows of one conduction."""
         rules, trend, lead = self.rules, self.trend, self.lead
         offset_uv = readings.offset_uv(trend, lead, measured)
         level_uv = np.where(measured, trend.level_uv[lead] - offset_uv, np.nan)
         steps = find_steps(trend, lead, measured, rules.axis_change)
         self.log_odds[steps.window] = steps.log_odds
-        resting_uv, shifts_uv = resting_level(
-            level_uv, trend.uncertainty_uv[lead], trend.hr_bpm, steps, named, rules.reference_model
+        resting_uv, shifts_uv = lead_reference(
+            level_uv, trend.uncertainty_uv[lead], trend.hr_bpm, steps, self.named, rules
         )
-        if rules.reference != "tracking":
-            resting_uv = known_median(level_uv[measured][:_FIRST]) + shifts_uv.cumsum()
-        resting_uv[running_mean(shifts_uv != 0, _TURNING) > 0] = np.nan
         np.copyto(self.reference_uv, resting_uv + offset_uv, where=windows)
         np.copyto(self.posture_uv, _from_usual_posture(shifts_uv), where=measured)
 
     def episodes(self) -> list[Episode]:
         """Each posture has a reference of its own, so an episode is found also during an axis shift."""
-        other = ~np.any(self.trend.conductions, axis=0)
-        find = partial(excursions, other_conduction=other, duration_s=self.trend.duration_s, rules=self.rules)
-        found, exact_uv = {}, np.zeros(len(other))
-        for each in find(self.posture_uv, exact_uv, exact_uv):
-            found[each.onset_s] = self._episode(each, self.posture_uv, "axis_shift", ())
-        for each in find(self.deviation_uv, self.trend.uncertainty_uv[self.lead], self.uncertainty_uv):
-            found[each.onset_s] = self._episode(each, self.deviation_uv, self._kind(each), self._doubts(each))
+        find = partial(excursions, trend=self.trend, rules=self.rules)
+        found, exact_uv, noise_uv = {}, np.zeros(len(self.named)), self.trend.uncertainty_uv[self.lead]
+        # A named span may lie in an unusual posture, so it cuts no axis shift.
+        for each in find(self.posture_uv, exact_uv, exact_uv, np.zeros_like(self.named)):
+            found[each.onset_s] = each.episode(self.lead, self.posture_uv, "axis_shift")
+        for each in find(self.deviation_uv, noise_uv, self.uncertainty_uv, self.named):
+            found[each.onset_s] = each.episode(
+                self.lead, self.deviation_uv, self._kind(each), self._doubts(each)
+            )
         return list(found.values())
-
-    def _episode(self, each: Excursion, deviation_uv: Doubles, kind: str, doubts: tuple[str, ...]) -> Episode:
-        size_uv = each.sign * deviation_uv[each.windows]
-        highest = each.windows[size_uv == size_uv.max()]
-        peak = highest[len(highest) // 2]  # An axis shift is level, and has its peak in the middle.
-        direction = "elevation" if each.sign > 0 else "depression"
-        peak_s, peak_uv = min(float(peak + 0.5) * WINDOW_S, each.end_s), float(deviation_uv[peak])
-        return Episode(self.lead, direction, kind, each.onset_s, peak_s, each.end_s, peak_uv, doubts)
 
     def _kind(self, each: Excursion) -> str:
         length_s, measured = each.end_s - each.onset_s, np.isfinite(self.deviation_uv)
@@ -181,7 +177,7 @@ class _Lead:
         """Why a reviewer should look at it first."""
         size_uv = each.sign * self.deviation_uv[each.windows]
         high = each.windows[size_uv >= _HIGH_SHARE * size_uv.max()]
-        around = slice(max(each.windows[0] - _TURNING, 0), each.windows[-1] + _TURNING + 2)
+        around = slice(max(each.windows[0] - TURNING, 0), each.windows[-1] + TURNING + 2)
         reach_uv = running_mean(size_uv, 1).max() - self.rules.threshold_uv
         series = self.uncertainty_uv, self.trend.hr_bpm, self.support.tp_share, self.support.j_share
         uncertainty_uv, hr_bpm, tp_share, j_share = (known_median(values[high]) for values in series)

@@ -39,6 +39,7 @@ _TIME_COLUMNS = {
     "rhythms": "onset_s",
     "events": "onset_s",
     "averaged_beats": "time_s",
+    "t_episodes": "onset_s",
 }
 
 
@@ -142,6 +143,11 @@ class Tables(ABC):
     def episodes(self) -> pa.Table:
         """A row for each ST episode in a lead."""
         return self.read("episodes")
+
+    @cached_property
+    def t_episodes(self) -> pa.Table:
+        """A row for each T episode in a lead. None was looked for where `records.n_t_episodes` is null."""
+        return self.read("t_episodes")
 
     @cached_property
     def metrics(self) -> pa.Table:

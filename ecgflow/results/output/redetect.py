@@ -30,7 +30,7 @@ from ecgflow.storage.overlap import ahead
 from ecgflow.storage.urls import printable, real, scheme_of
 
 _READ = ("trend", "averaged_beats", "rhythms")
-_CHANGED = ("trend", "episodes", "events")
+_CHANGED = ("trend", "episodes", "events", "t_episodes")
 _UNCHANGED = tuple(table for table in DATA_TABLES if table not in _CHANGED)
 
 
@@ -100,7 +100,8 @@ def _is_up_to_date(name: str, first: Catalog, second: Catalog) -> bool:
 
 
 def _digest(of_file: str, is_damaged: bool) -> str:
-    return hashlib.sha256(f"{of_file} {is_damaged} {METHODS_VERSION}".encode()).hexdigest()[:24]
+    """It names the tables, so that a shard that was made before one was added is made again."""
+    return hashlib.sha256(f"{of_file} {is_damaged} {METHODS_VERSION} {_CHANGED}".encode()).hexdigest()[:24]
 
 
 def _other_methods(folder: OutputFolder, what: str) -> str:

@@ -15,6 +15,7 @@ from ecgflow.results.tables.record_rows import failed_row
 from ecgflow.results.tables.schemas import EMPTY, FORMAT_VERSION, METHODS_VERSION, SCHEMAS
 
 DATA_TABLES = tuple(table for table in SCHEMAS if table != "records")
+_WITHOUT_T_EPISODES = tuple(table for table in DATA_TABLES if table != "t_episodes")
 
 Saved = Mapping[str, Mapping[str, Stamp]]
 """Saved signals and annotations: by record id, the stamp of each path."""
@@ -84,7 +85,11 @@ class Shard:
     @property
     def tables(self) -> tuple[str, ...]:
         """The other tables in which the shard should have a file."""
-        return TABLES_OF_FORMAT_1 if self.file_format == 1 else DATA_TABLES
+        if self.file_format == 1:
+            return TABLES_OF_FORMAT_1
+        # Format 2 has no `t_episodes`, nor has the first of format 3. Without stamps, the rows tell.
+        has_t = "t_episodes" in self.stamps or self.rows["n_t_episodes"].null_count < self.rows.num_rows
+        return DATA_TABLES if has_t else _WITHOUT_T_EPISODES
 
     @property
     def is_settled(self) -> bool:

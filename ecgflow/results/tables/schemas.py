@@ -50,6 +50,7 @@ RECORDS = _schema(
     duplicate_of=_TEXT,
     highpass_action=_TEXT,
     settings=_TEXT,
+    n_t_episodes=_COUNT,
 )
 
 BEATS = _schema(
@@ -112,6 +113,7 @@ TREND = _schema(
     legendre_4_uv=_MEASURE,
     st_60_uv=_MEASURE,
     st_level_tp_uv=_MEASURE,
+    t_net_uv=_MEASURE,
 )
 
 EPISODES = _schema(
@@ -154,6 +156,22 @@ EVENTS = _schema(
         "peak_deviation_uv": _MEASURE,
     },
     meets_1x1x1=pa.bool_(),
+    direction=_TEXT,
+    territory=_TEXT,
+    peak_vector_uv=_MEASURE,
+)
+
+T_EPISODES = _schema(
+    {
+        "lead": _LEAD,
+        "onset_s": _SECONDS,
+        "lead_name": _TEXT,
+        "direction": _TEXT,
+        "peak_s": _SECONDS,
+        "end_s": _SECONDS,
+        "peak_deviation_uv": _MEASURE,
+    },
+    event_id=pa.int32(),
 )
 
 RHYTHMS = _schema(
@@ -190,6 +208,7 @@ SCHEMAS = {
     "rhythms": RHYTHMS,
     "events": EVENTS,
     "averaged_beats": AVERAGED_BEATS,
+    "t_episodes": T_EPISODES,
 }
 
 EMPTY = {name: schema.empty_table() for name, schema in SCHEMAS.items()}

@@ -16,6 +16,7 @@ from ecgflow.model.record import Record, Span
 from ecgflow.record.trends.windows import FEWEST_BEATS, WINDOW_S
 from ecgflow.results.tables.averaged_beats import AVERAGE_S, averaged_beat_rows
 from ecgflow.results.tables.columns import QUALITY_NAMES, build_table, lead_after_lead, spelt
+from ecgflow.results.tables.net_t import net_t_uv
 from ecgflow.results.tables.schemas import TREND
 
 _OTHER_LEVELS = ("st_j_uv", "st_60_uv", "st_level_tp_uv")
@@ -35,7 +36,8 @@ def waveform_rows(
     means = mean_beats(block.signal_uv, block.fs_hz, beats.sample, features, firsts)
     columns = _median_columns(features, block.fs_hz, firsts)
     measured = (means.n_beats.T > 0) & np.isfinite(columns["st_j_uv"])
-    for name, values in _shape_columns(means).items():
+    shapes = _shape_columns(means) | {"t_net_uv": net_t_uv(means, features, firsts)}
+    for name, values in shapes.items():
         columns[name] = np.where(measured, values.T, np.float64(np.nan))
 
     # An averaged beat may reach one window beyond each end of the core, into the margins.
