@@ -51,6 +51,12 @@ def episodes_in(record: SimulatedRecord) -> list[Episode]:
     return episodes_of(ecgflow.analyse(record.signal_uv, record.fs_hz).episodes)
 
 
+def false_t_episodes(record: SimulatedRecord, found: Sequence[Episode]) -> int:
+    """Those that peak outside every ST event. Nothing else changes a simulated T wave, but for posture."""
+    events = [event for event in record.scenario.events if event.kind != "axis_shift"]
+    return sum(not any(event.onset_s <= each.peak_s <= event.end_s for event in events) for each in found)
+
+
 def print_levels(rates_bpm: Sequence[float], n_recorders: int) -> None:
     rows = []
     for fs_hz, n_leads in RECORDERS[:n_recorders]:
@@ -64,7 +70,7 @@ def print_levels(rates_bpm: Sequence[float], n_recorders: int) -> None:
 
 
 def print_days(seeds: range, hours: float, tidy: bool) -> None:
-    rows, total = [], Score()
+    rows, total, t_counts = [], Score(), np.zeros(2, np.int64)
     for seed in seeds:
         record = simulate(draw_patient(seed, 3600 * hours, tidy=tidy), seed)
         tables = ecgflow.analyse(record.signal_uv, record.fs_hz)
@@ -78,8 +84,10 @@ def print_days(seeds: range, hours: float, tidy: bool) -> None:
         )
         rows.append([seed, *_episode_cells(score)])
         total += score
+        t_counts += tables.t_episodes.num_rows, false_t_episodes(record, episodes_of(tables.t_episodes))
     header = ["seed", "found, ≥ 150 µV", "found, all", "false", "kind right, axis shifts included"]
     print_table(f"Episodes in {hours:g} hours", header, [*rows, ["all", *_episode_cells(total)]])
+    print_table("T episodes", ["found", "false"], [t_counts.tolist()])
     rows = [
         [kind, f"{each.n_found} of {each.n_labelled}", f"{each.n_matching} of {each.n_detected}"]
         + [

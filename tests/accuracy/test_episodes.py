@@ -1,6 +1,7 @@
 """Floors on episodes, in real days and in real beats. docs/accuracy.md has the figures."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 import pytest
@@ -15,6 +16,8 @@ from benchmarks.recordings import STEADY_EDB, read
 from ecgflow import WAVEFORM_MS
 from ecgflow.evaluation.episodes import EpisodeScore
 from ecgflow.evaluation.st_shift import episode_size_uv
+
+GUECG_LEADS = ("I", "II", "III", "V1", "V2", "V3", "V4", "V5", "V6")
 
 
 def test_real_days(data):
@@ -87,6 +90,23 @@ def test_both_spasms_count_in_both_leads(data):
 @pytest.mark.parametrize("patient", ["gu17", "gu51", "gu58", "gu63"])
 @pytest.mark.parametrize("n_leads", [2, 9])
 def test_an_occlusion_counts_in_the_lead_that_moves_most(data, patient, n_leads):
+    episodes = occlusion(patient, n_leads).episodes.to_pylist()
+    assert [row["kind"] for row in episodes if row["lead"] == 0] == ["transient"]
+
+
+@pytest.mark.parametrize(
+    ("patient", "territory"),
+    [("gu17", "anterior"), ("gu63", "anterior"), ("gu45", "inferior"), ("gu58", None)],
+)
+def test_an_occlusion_is_placed_by_its_elevations_and_not_by_their_mirror_images(data, patient, territory):
+    (event,) = occlusion(patient, 9).events.to_pylist()
+    assert (event["direction"], event["territory"]) == ("elevation", territory)
+    assert 0.5 < event["peak_vector_uv"] / event["peak_deviation_uv"] < 1.5
+
+
+@cache
+def occlusion(patient, n_leads):
+    """The tables of 12 minutes in which the beat turns into that under the balloon, largest change first."""
     before, during = (median_beat(f"guecg/{patient}{part}") for part in "ab")
     moved = np.argsort(-np.abs(during - before)[:, WAVEFORM_MS.searchsorted(120)])[:n_leads]
     beats_s, hearts = (
@@ -95,8 +115,8 @@ def test_an_occlusion_counts_in_the_lead_that_moves_most(data, patient, n_leads)
     )
     free_uv, occluded_uv = (laid_out([(heart, beats_s)], 720, 250) for heart in hearts)
     share = episode_size_uv(np.arange(720 * 250) / 250, 1, 300, 30, 170)
-    episodes = ecgflow.analyse(free_uv + share * (occluded_uv - free_uv), 250).episodes.to_pylist()
-    assert [row["kind"] for row in episodes if row["lead"] == 0] == ["transient"]
+    names = [GUECG_LEADS[lead] for lead in moved]
+    return ecgflow.analyse(free_uv + share * (occluded_uv - free_uv), 250, lead_names=names)
 
 
 def median_beat(name):

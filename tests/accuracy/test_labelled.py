@@ -15,7 +15,8 @@ def total(headers):
         tables = ecgflow.analyse(header)
         (row,) = tables.records.to_pylist()
         labels = read_labels(header.with_suffix(""), duration_s=row["duration_s"])
-        score += score_record(labels, tables.beats, tables.episodes, row["fs_hz"], rhythms=tables.rhythms)
+        others = {"rhythms": tables.rhythms, "t_episodes": tables.t_episodes}
+        score += score_record(labels, tables.beats, tables.episodes, row["fs_hz"], **others)
     return score
 
 
@@ -63,9 +64,12 @@ def test_the_qrs_duration_of_twelve_leads(data):
 
 
 def test_episodes(data):
-    episodes = total(data.glob("edb/*.hea")).episodes
-    assert episodes.large_sensitivity == 1
-    assert episodes.predictivity == 1
+    score = total(data.glob("edb/*.hea"))
+    assert score.episodes.large_sensitivity == 1
+    assert score.episodes.predictivity == 1
+    # The other three are labelled against a reference that lies outside their excerpts.
+    assert score.t_episodes.n_large_found >= score.t_episodes.n_large - 3 > 0
+    assert score.t_episodes.predictivity > 0.85
 
 
 def test_block_size_hardly_matters(data):

@@ -45,6 +45,16 @@ def test_st_notes_overlapping_cut_by_the_edges_and_in_lower_case(tmp_path):
     )
 
 
+def test_t_notes_are_apart_from_st_notes_and_those_for_400_uv_start_nothing(tmp_path):
+    notes = ["(T0-", "(ST0-", "(T0--", "AT0-500", "T0--)", "ST0-)", "T0-)", "(t1+", "at1+250", "t1+)"]
+    labels = read_labels(st_file(tmp_path, "atr", notes))
+    assert [(each.onset_s, each.end_s) for each in labels.episodes] == [(20, 60)]
+    assert labels.t_episodes == (
+        Episode(0, "depression", "transient", 10, 40, 70, -500),
+        Episode(1, "elevation", "axis_shift", 80, 90, 100, 250),
+    )
+
+
 def st_file(folder, extension, notes):
     """A note every 10 s."""
     return write(folder, extension, [(1000 * i, "s", note) for i, note in enumerate(notes, 1)])

@@ -174,6 +174,7 @@ def test_a_detector_of_your_own_runs_resumes_and_is_never_mistaken_for_ours(tmp_
         0,
     )
     assert tables.records["st_burden_s"].to_pylist() == [60]
+    assert tables.records["n_t_episodes"].to_pylist() == [None]
     for config in Config(), Config(episodes=FirstMinute(lead=1)):
         with pytest.raises(UsageError, match="another configuration"):
             run(record, out, config)
@@ -182,6 +183,7 @@ def test_a_detector_of_your_own_runs_resumes_and_is_never_mistaken_for_ours(tmp_
 
     redetect_episodes(out, tmp_path / "ours", EpisodeRules())
     assert open_tables(tmp_path / "ours").episodes.num_rows == 0
+    assert open_tables(tmp_path / "ours").records["n_t_episodes"].to_pylist() == [0]
     (failure,) = redetect_episodes(out, tmp_path / "wrong", FirstMinute(lead=5)).failures
     assert "outside the record's leads" in failure.error
     assert main(["forget", str(out), "a"]) == 0

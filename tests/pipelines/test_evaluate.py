@@ -46,6 +46,7 @@ def test_scores_reach_the_screen_and_parquet_per_record_and_in_total(finished, c
     assert counted == [("ill", ill), ("site/steady", steady), (None, ill + steady)]
     assert re.search(rf"^total +{ill + steady} ", screen, re.MULTILINE)
     assert rows(scores / "episodes", "n_labelled, n_found, n_detected", "record_id is null") == [(1, 1, 1)]
+    assert rows(scores / "t_episodes", "*", "true") == [], "the simulator labels none"
     pauses = rows(scores / "rhythms", "kind, n_found, n_detected, duration_sensitivity", "record_id is null")
     assert pauses == [("pause", 1, 1, pytest.approx(1, abs=0.05))]
     errors = rows(scores / "boundaries", "mean_ms, sd_ms", "boundary = 'j_point' and found > 0.9")
@@ -74,6 +75,18 @@ def test_wrong_labels_from_another_folder_score_badly(finished, tmp_path, capsys
     assert rows(tmp_path / "scores/beats", "max(sensitivity) < 0.1", "beat_type = 'qrs'") == [(True,)]
     assert rows(tmp_path / "scores/unscored", "*", "true") == [("site/steady", None)]
     assert "without labels, left out: 1" in capsys.readouterr().out
+
+
+def test_t_episodes_are_scored_where_some_are_labelled(finished, tmp_path, capsys):
+    notes = ["(T0+", "AT0+250", "T0+)", "(T0-", "AT0-300", "T0-)"]
+    samples = 250 * np.array([200, 230, 260, 480, 515, 550])
+    wfdb.wrann("ill", "atr", samples, ["T"] * 6, aux_note=notes, fs=250, write_dir=str(tmp_path))
+    command = ["evaluate", str(finished / "out"), "--scores", str(tmp_path / "scores")]
+    assert main([*command, "--labels", str(tmp_path)]) == 0
+    assert re.search(r"T episodes\n(.*\n){3}total +1 of 1 +1 of 2 +1 of 1 ", capsys.readouterr().out)
+    assert rows(tmp_path / "scores/t_episodes", "n_large_found, sensitivity", "record_id is null") == [
+        (1, 0.5)
+    ]
 
 
 def test_failed_records_and_damaged_labels_are_named_and_not_dropped_quietly(finished, tmp_path, s3, capsys):

@@ -163,6 +163,6 @@ def test_episodes_that_overlap_in_any_leads_are_one_event():
     episodes, events = group_events(rows_table(EPISODES, rows))
     assert episodes["event_id"].to_pylist() == [0, 0, 1, None, 0]
     assert [tuple(row.values()) for row in events.to_pylist()] == [
-        ("r", 0, 100, 155, 400, [0, 2], 2, 250, True),
-        ("r", 1, 900, 905, 990, [0], 0, 110, False),
+        ("r", 0, 100, 155, 400, [0, 2], 2, 250, True, "elevation", None, None),
+        ("r", 1, 900, 905, 990, [0], 0, 110, False, "elevation", None, None),
     ]

@@ -13,8 +13,16 @@ def hump(n, first, length, size_uv, ramp=6):
     return np.interp(np.arange(n), corners, [0, size_uv, size_uv, 0])
 
 
-def find(level_uv, hr_bpm=70.0, r_uv=1000.0, uncertainty_uv=8.0, atrial=False, readings=None, **rules):
-    """The reference, and the episodes by lead and time. Other `readings` are the level unless given."""
+def find(*trend, **given):
+    """The reference, and the episodes by lead and time."""
+    found = findings(*trend, **given)
+    return found.reference_uv, sorted(found.episodes, key=lambda each: (each.lead, each.onset_s))
+
+
+def findings(
+    level_uv, hr_bpm=70.0, r_uv=1000.0, uncertainty_uv=8.0, atrial=False, readings=None, rest_s=(), **rules
+):
+    """Other `readings` of the ST segment are the level unless given."""
     level_uv = np.atleast_2d(level_uv).astype(float)
     zeros, n = np.zeros(level_uv.shape), level_uv.shape[1]
     given = dict.fromkeys(("level_uv", "j_uv", "st_60_uv", "level_tp_uv"), level_uv) | (readings or {})
@@ -25,6 +33,6 @@ def find(level_uv, hr_bpm=70.0, r_uv=1000.0, uncertainty_uv=8.0, atrial=False, r
         atrial=np.broadcast_to(atrial, n),
         conductions=[np.ones(n, bool)],
         duration_s=10.0 * n,
+        rest_s=rest_s,
     )
-    found = EpisodeRules(**rules).detect(trend)
-    return found.reference_uv, sorted(found.episodes, key=lambda each: (each.lead, each.onset_s))
+    return EpisodeRules(**rules).detect(trend)

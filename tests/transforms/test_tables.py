@@ -27,7 +27,7 @@ START = dt.datetime(2024, 2, 29, 23, 59, 30, 250_000)
 @pytest.fixture(scope="module")
 def archive(tmp_path_factory):
     folder = tmp_path_factory.mktemp("archive")
-    write_record(folder / "in/ill", duration_s=900, depression_uv=300)
+    write_record(folder / "in/ill", duration_s=900, depression_uv=400)
     write_record(folder / "in/well", seed=1, duration_s=40)
     (folder / "in/bad.hea").write_text("not a header")
     write_record(folder / "twin/well", seed=1, duration_s=40)
@@ -48,7 +48,7 @@ def found(archive, tmp_path_factory):
         *match_records([archive / "in/well"], Storage()),
         str(archive / "nowhere.edf"),
         beam.Row(path=None),
-        Recording("array", simulated_uv(0, 900, 300).round(), 250, ["II", "V5"], start=START),
+        Recording("array", simulated_uv(0, 900, 400).round(), 250, ["II", "V5"], start=START),
         Recording("twice", short_uv, 250),
         Recording("twice", short_uv[::-1], 250),
         Recording("copies", short_uv, 250),

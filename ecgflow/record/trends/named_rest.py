@@ -1,35 +1,36 @@
 """Spans that a user has named as rest. Each anchors the reference, whatever the signal suggests."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ecgflow.dsp.runs import covered, runs
+from ecgflow.dsp.runs import runs
 from ecgflow.model.arrays import Doubles, Mask
-from ecgflow.record.rhythms.spans import as_spans
 from ecgflow.record.trends.detector import ST_WARNING, SpanS, StTrend
 from ecgflow.record.trends.windows import WINDOW_S
 
 
-def named_windows(spans_s: Sequence[SpanS], measured: Mask) -> Mask:
-    """The windows that reach into a span. A span with no `measured` window is left out."""
-    windows = as_spans(spans_s).clip(0, len(measured) * WINDOW_S) / WINDOW_S
-    firsts, stops = np.floor(windows[:, 0]).astype(np.int64), np.ceil(windows[:, 1]).astype(np.int64)
-    usable = np.array([measured[first:stop].any() for first, stop in zip(firsts, stops, strict=True)], bool)
-    return covered(firsts[usable], stops[usable], len(measured))
+def windows_of(spans_s: Sequence[SpanS], trend: StTrend, measured: Mask | None = None) -> Mask:
+    """The windows that reach into a span. With `measured`, a span that has none of those is left out."""
+    windows = np.zeros(len(trend.hr_bpm), bool)
+    for from_s, to_s in np.clip(spans_s, 0, trend.duration_s):
+        span = slice(math.floor(from_s / WINDOW_S), math.ceil(to_s / WINDOW_S))
+        windows[span] |= from_s < to_s and (measured is None or measured[span].any())
+    return windows
 
 
 def unusable_spans(spans_s: Sequence[SpanS], trend: StTrend, measured: Sequence[Mask]) -> Iterator[str]:
     """A warning for each span that some lead cannot use. `measured` has each lead's windows."""
     for from_s, to_s in spans_s:
-        rows = [row for row, own in enumerate(measured) if not named_windows([(from_s, to_s)], own).any()]
-        if rows:
+        windows = windows_of([(from_s, to_s)], trend)
+        if rows := [row for row, own in enumerate(measured) if not (windows & own).any()]:
             names = ", ".join(trend.lead_names[row] if trend.lead_names else f"row {row}" for row in rows)
-            beyond = f" but lies after the end at {trend.duration_s:g} s" * (from_s >= trend.duration_s)
+            outside = "" if windows.any() else f" but lies outside the record's {trend.duration_s:g} s"
             yield (
                 f"{ST_WARNING}{'every lead' if len(rows) == len(measured) else names} is unknown from "
-                f"{from_s:g} to {to_s:g} s, which is named as rest{beyond}, so the rest was found without it"
+                f"{from_s:g} to {to_s:g} s, which is named as rest{outside}, so the rest was found without it"
             )
 
 

@@ -25,7 +25,7 @@ from ecgflow.record.trends import readings
 from ecgflow.record.trends.detector import EpisodeDetector, SpanS, StFindings, StTrend
 from ecgflow.record.trends.excursions import Excursion, excursions
 from ecgflow.record.trends.lead_reference import TURNING, lead_reference
-from ecgflow.record.trends.named_rest import named_windows, unusable_spans
+from ecgflow.record.trends.named_rest import unusable_spans, windows_of
 from ecgflow.record.trends.posture import DOUBTFUL_LOG_ODDS, find_steps
 from ecgflow.record.trends.reference import REFERENCE, ReferenceModel
 from ecgflow.record.trends.t_waves import t_episodes
@@ -96,7 +96,7 @@ class EpisodeRules(EpisodeDetector):
 
     def detect(self, trend: StTrend) -> StFindings:
         """The reference level and the episodes of a whole record."""
-        rest_s = trend.rest_s or [(self.rest_from_s, self.rest_to_s)] * (self.rest_to_s > 0)
+        rest_s = trend.rest_s or ([(self.rest_from_s, self.rest_to_s)] if self.rest_to_s else [])
         leads = [_Lead(self, trend, lead, rest_s) for lead in range(len(trend.level_uv))]
         episodes = [episode for lead in leads for episode in lead.episodes()]
         return StFindings(
@@ -117,7 +117,7 @@ class _Lead:
         self.reference_uv, self.posture_uv = np.full((2, len(level_uv)), np.nan)
         self.log_odds = np.full(len(level_uv), -np.inf)
         self.measured = np.isfinite(level_uv) & ~useless & ~trend.other_conduction
-        self.named = named_windows(rest_s, self.measured)
+        self.named = windows_of(rest_s, trend, self.measured)
         for windows in trend.conductions:
             if (windows & self.measured).any():
                 self._find_reference(windows & self.measured, windows & ~useless)
