@@ -125,10 +125,8 @@ def with_episodes(analysis: RecordAnalysis, findings: StFindings) -> RecordAnaly
     unmeasured = unmeasured_leads(analysis)
     # Other rules may have left warnings that no longer hold.
     warnings = [each for each in analysis.summary["warnings"] if not each.startswith(ST_WARNING)]
-    episodes, t_episodes = (
-        episode_rows(analysis, findings.episodes),
-        t_episode_rows(analysis, findings.t_episodes or ()),
-    )
+    episodes = episode_rows(analysis, findings.episodes)
+    t_episodes = t_episode_rows(analysis, findings.t_episodes or ())
     t_is_known = t_episodes.num_rows or (findings.t_episodes is not None and has_t_waves(analysis))
     return replace(analysis, episodes=episodes, t_episodes=t_episodes).summarised(
         n_t_episodes=t_episodes.num_rows if t_is_known else None,

@@ -67,7 +67,7 @@ def test_episodes(data):
     score = total(data.glob("edb/*.hea"))
     assert score.episodes.large_sensitivity == 1
     assert score.episodes.predictivity == 1
-    # The other three are labelled against a reference that lies outside their excerpts.
+    # The other three hardly stand out in their excerpts: the labels' reference lies outside those.
     assert score.t_episodes.n_large_found >= score.t_episodes.n_large - 3 > 0
     assert score.t_episodes.predictivity > 0.85
 

@@ -1,6 +1,5 @@
 """Spans that a user has named as rest. Each anchors the reference, whatever the signal suggests."""
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -57,9 +56,7 @@ def through_all(
     Within a span, the median deviation is 0.
     """
     reference_uv, shifts_uv = (each.copy() for each in courses[0])
-    for (earlier, later), (next_uv, next_shifts_uv) in zip(
-        itertools.pairwise(spans), courses[1:], strict=True
-    ):
+    for earlier, later, (next_uv, next_shifts_uv) in zip(spans, spans[1:], courses[1:], strict=False):
         gain_uv = np.nan_to_num(np.abs(level_uv - next_uv) - np.abs(level_uv - reference_uv))
         at = earlier.stop + int(np.append(0, gain_uv[earlier.stop : later.start].cumsum()).argmax())
         reference_uv[at:], shifts_uv[at:] = next_uv[at:], next_shifts_uv[at:]
