@@ -11,6 +11,7 @@ from ecgflow.model.record_settings import RecordSettings
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.rhythms.spans import covered_s, joined
 from ecgflow.record.trends.detector import ST_WARNING, SpanS, StTrend
+from ecgflow.record.trends.readings import uncertainty_with_scatter
 from ecgflow.record.trends.windows import WINDOW_S
 from ecgflow.results.tables.columns import with_columns
 from ecgflow.results.tables.schemas import TREND
@@ -66,6 +67,22 @@ def st_trend(analysis: RecordAnalysis) -> StTrend:
         rest_s=_named_rest_s(analysis),
         lead_names=[name for _, name in analysis.leads],
     )
+
+
+def measured_deviation_uv(analysis: RecordAnalysis) -> Doubles:
+    """Level less reference, shaped (leads, windows), with the reference carried across where it is null.
+
+    Of many leads, one with a small change often has it set aside as no sign of ischemia. The ST vector needs
+    that lead all the same. Only a level that is mostly noise stays unknown.
+    """
+    columns = map(analysis.by_lead, ("st_level_uv", "st_uncertainty_uv", "st_reference_uv"))
+    deviation_uv = analysis.by_lead("st_deviation_uv")
+    for own_uv, level_uv, noise_uv, reference_uv in zip(deviation_uv, *columns, strict=True):
+        known = np.flatnonzero(np.isfinite(reference_uv))
+        if len(known):
+            unknown = np.flatnonzero(np.isnan(own_uv) & ~uncertainty_with_scatter(level_uv, noise_uv)[1])
+            own_uv[unknown] = level_uv[unknown] - np.interp(unknown, known, reference_uv[known])
+    return deviation_uv
 
 
 def has_t_waves(analysis: RecordAnalysis) -> bool:

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from ecgflow.model.episode import Episode
 from ecgflow.record.analysis import RecordAnalysis
+from ecgflow.record.comparable import measured_deviation_uv
 from ecgflow.record.location import direction_and_territory, vector_uv
 from ecgflow.record.rhythms.spans import as_spans, joined
 from ecgflow.results.tables.columns import rows_table, with_columns
@@ -33,10 +34,10 @@ def group_events(episodes: pa.Table) -> tuple[pa.Table, pa.Table]:
 
 
 def with_vectors(events: pa.Table, analysis: RecordAnalysis) -> pa.Table:
-    """`events` with their `peak_vector_uv`, from the deviations in the record's trend."""
+    """`events` with their `peak_vector_uv`, from the record's trend."""
     if not events.num_rows:
         return events
-    names, deviation_uv = [name for _, name in analysis.leads], analysis.by_lead("st_deviation_uv")
+    names, deviation_uv = [name for _, name in analysis.leads], measured_deviation_uv(analysis)
     return with_columns(events, peak_vector_uv=vector_uv(names, deviation_uv, events["peak_s"].to_numpy()))
 
 

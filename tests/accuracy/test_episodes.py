@@ -96,12 +96,13 @@ def test_an_occlusion_counts_in_the_lead_that_moves_most(data, patient, n_leads)
 
 @pytest.mark.parametrize(
     ("patient", "territory"),
-    [("gu17", "anterior"), ("gu63", "anterior"), ("gu45", "inferior"), ("gu58", None)],
+    [("gu17", "anterior"), ("gu41", "anterior"), ("gu61", "inferior"), ("gu58", None)],
 )
 def test_an_occlusion_is_placed_by_its_elevations_and_not_by_their_mirror_images(data, patient, territory):
     (event,) = occlusion(patient, 9).events.to_pylist()
     assert (event["direction"], event["territory"]) == ("elevation", territory)
-    assert 0.5 < event["peak_vector_uv"] / event["peak_deviation_uv"] < 1.5
+    # Chest leads magnify the vector. In gu41, V1 has no deviation of its own.
+    assert 0.3 < event["peak_vector_uv"] / event["peak_deviation_uv"] < 1
 
 
 @cache

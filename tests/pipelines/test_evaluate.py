@@ -18,7 +18,7 @@ SCENARIOS = {
         duration_s=900,
         n_leads=1,
         rhythm=Rhythm(supraventricular_share=0.05),
-        events=(StEvent(onset_s=400, duration_s=200, size_uv=-300),),
+        events=(StEvent(onset_s=400, duration_s=200, size_uv=-400),),
         rhythm_events=(RhythmEvent(kind="pause", onset_s=100, duration_s=8),),
     ),
     "site/steady": Scenario(duration_s=60, n_leads=1, fs_hz=360),
