@@ -1,7 +1,7 @@
 """Scoring the records of a finished run against the labels beside their sources."""
 
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyarrow.compute as pc
@@ -10,7 +10,8 @@ from ecgflow.errors import RecordError, UsageError
 from ecgflow.evaluation.coverage import Coverage
 from ecgflow.evaluation.labels import read_labels
 from ecgflow.evaluation.scores import Score, score_record
-from ecgflow.reading.archive.open import open_path
+from ecgflow.model.record_settings import RecordSettings
+from ecgflow.reading.archive.open import one_source, open_record
 from ecgflow.reading.archive.survey import record_stem, wfdb_suffix
 from ecgflow.results.output.reader import Tables
 from ecgflow.results.tables.schemas import EMPTY
@@ -100,5 +101,7 @@ def _coverage(tables: Tables, row: dict[str, Any], storage: Storage) -> Coverage
     coverage = Coverage.of_trend(trend, row["duration_s"])
     if any(map(len, coverage.gaps_s.values())):
         with suppress(RecordError, UsageError, OSError):
-            return Coverage.of_record(open_path(row["source"], list(coverage.gaps_s), storage))
+            own = replace(RecordSettings.from_json(row["settings"]), leads=(), lead_names=())
+            run = RecordSettings(leads=tuple(map(str, coverage.gaps_s)), fs_hz=row["fs_hz"])
+            return Coverage.of_record(open_record(one_source(row["source"], storage, own), storage, run))
     return coverage

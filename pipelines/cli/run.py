@@ -60,7 +60,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from ecgflow.pipelines.cli.display import announce_upgrade
     from ecgflow.pipelines.cli.dry_run import print_plan
+    from ecgflow.pipelines.cli.terminal import complain
     from ecgflow.pipelines.job import Job
+    from ecgflow.reading.manifest import read_manifest
     from ecgflow.results.output.extras import Extras
 
     extras = Extras(signals=args.save_signals, annotations=args.save_annotations)
@@ -70,6 +72,8 @@ def run(args: argparse.Namespace) -> int:
     if args.dry_run or args.write_manifest:
         print_plan(job, args.write_manifest)
         return 0
+    for warning in read_manifest(args.manifest, storage).warnings if args.manifest else ():
+        complain(warning)  # The summary has it too, but that may come a night later.
     announce_upgrade(job.workspace)
     return run_and_report(job, runner)
 
