@@ -33,7 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         rows, costs, levels = [], [], []
         for number, (name, file, flags) in enumerate(_forms(samples)):
             costs.append(own := cost("run", file, "-o", folder / str(number), "--workers", 2, *flags))
-            levels.append(pq.read_table(folder / str(number) / "st", columns=["sample", "st_level_uv"]))
+            levels.append(
+                pq.read_table(folder / str(number) / "st", columns=["lead", "sample", "st_level_uv"])
+            )
             if not levels[-1].equals(levels[0]):
                 raise SystemExit(f"{name} gives other ST levels than WFDB")
             ratios = own.wall_s / costs[0].wall_s, own.cpu_s / costs[0].cpu_s
@@ -48,12 +50,12 @@ def _forms(samples: Path) -> Iterator[tuple[str, Path, list[object]]]:
     time_ms = np.arange(len(counts)) * (1000 // FS_HZ)
     leads = {f"ECG{lead} [mV]": counts[:, lead] / (1000 / UV_PER_COUNT) for lead in range(N_LEADS)}
     file = samples.with_suffix(".csv")
-    csv.write_csv(pa.table({**leads, "time [s]": time_ms / 1000}), file)
+    csv.write_csv(pa.table({"time [s]": time_ms / 1000, **leads}), file)
     yield "CSV, with seconds", file, []
     packets = np.datetime64("2025-03-01T08:00", "ms") + time_ms // 200 * 200
-    csv.write_csv(pa.table({**leads, "timestamp": packets}), file)
+    csv.write_csv(pa.table({"timestamp": packets, **leads}), file)
     yield "CSV, with dates that repeat", file, []
-    pq.write_table(pa.table({**leads, "time [s]": time_ms / 1000}), file.with_suffix(".parquet"))
+    pq.write_table(pa.table({"time [s]": time_ms / 1000, **leads}), file.with_suffix(".parquet"))
     yield "Parquet", file.with_suffix(".parquet"), []
     np.save(file.with_suffix(".npy"), counts)
     yield "NumPy", file.with_suffix(".npy"), ["--fs", FS_HZ, "--unit", "mV", "--gain", 1000 / UV_PER_COUNT]

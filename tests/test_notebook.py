@@ -44,7 +44,7 @@ def test_mistakes_are_named(tmp_path):
 FORMS = {
     "samples by leads": lambda path: (UV.T / 1000, {"fs_hz": 250, "unit": "mV", "lead_names": ["II", "V5"]}),
     "counts": lambda path: (UV * 4, {"fs_hz": 250, "unit": "uV", "gain": 4, "lead_names": ["II", "V5"]}),
-    "frame": lambda path: (frame_of(UV).iloc[:, [1, 2, 0]], {}),
+    "frame": lambda path: (frame_of(UV), {}),
     "frame with times for its index": lambda path: (frame_of(UV).set_index("time [s]"), {}),
     "bare frame": lambda path: (
         pd.DataFrame(UV.T / 1000, columns=["II", "V5"]),

@@ -98,7 +98,7 @@ def _of_frame(frame: Any, run: RecordSettings, own: RecordSettings) -> Contents:
 
     columns = [frame.iloc[:, at].infer_objects() for at in range(frame.shape[1])]
     names = [name if isinstance(name, str) else "" for name in frame.columns]
-    # The index comes last, so that the leads keep their places. Whole numbers in it only count the rows.
+    # Whole numbers in the index only count the rows.
     index = frame.index.get_level_values(-1)
     columns.append(index.to_series(index=frame.index))
     names.append(str(index.name or ("index" if index.dtype.kind in "iu" else "time")))

@@ -22,7 +22,7 @@ from support.recordings import PATIENT
 def test_csv_on_s3_gives_the_tables_of_wfdb_and_strips(tmp_path, s3):
     run(write_record(tmp_path / "a", 0, 900, 300), tmp_path / "wfdb")
     (tmp_path / "csv").mkdir()
-    text = frame_of(simulated_uv(0, 900, 300)).iloc[:, [1, 2, 0]].to_csv(index=False)
+    text = frame_of(simulated_uv(0, 900, 300)).to_csv(index=False)
     (tmp_path / "csv/a.csv").write_text(f"Name,{PATIENT}\nDate of Birth,1950-01-02\n{text}")
     bucket = s3.bucket(copy_of=tmp_path / "csv")
     run(f"{bucket}/*.csv", tmp_path / "out")

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from ecgflow.errors import RecordError
 from ecgflow.model.record_settings import RecordSettings
 from ecgflow.reading.formats import limits
 from ecgflow.reading.formats.cells import WORKBOOK_EXTENSIONS
 from ecgflow.reading.formats.contents import Contents
 from ecgflow.reading.tabular.binary import NpyTable, ParquetTable, matlab_table
-from ecgflow.reading.tabular.columns import Clock, Remedy, clocks_among, columns_of, leads_among
+from ecgflow.reading.tabular.columns import Clock, clocks_among, columns_of
+from ecgflow.reading.tabular.leads import Remedy, leads_among
 from ecgflow.reading.tabular.names import is_time
 from ecgflow.reading.tabular.stamps import Stamps
 from ecgflow.reading.tabular.table import Table, TableSamples
@@ -49,9 +52,9 @@ def contents_of(
         remedy: Names the way to give a setting that is missing.
     """
     columns = columns_of(table)
-    choice, uv_per_value = leads_among(columns, table, run, own, remedy)
-    places = [lead.index for lead in choice.leads]
-    clocks = clocks_among([column for column in columns if column.place not in places])
+    signals = [column for column in columns if column.is_signal]
+    choice, uv_per_value = leads_among(signals, table, run, own, remedy)
+    places, clocks = [signals[lead.index].place for lead in choice.leads], clocks_among(columns)
     nominal_hz = own.fs_hz or table.stated.fs_hz or run.fs_hz
     clock = clocks[0] if clocks else None
     has_times = any(is_time(column.label) for column in columns)
@@ -88,7 +91,7 @@ def contents_of(
         start_time=start.start_time,
         warnings=(*choice.warnings, *warnings),
         states_length=not isinstance(table, TextTable),
-        table=(TableSamples(rows, uv_per_value, firsts, stops, stretches.starts), n_rows),
+        table=(TableSamples(rows, np.array(uv_per_value), firsts, stops, stretches.starts), n_rows),
     )
 
 

@@ -46,7 +46,7 @@ EXPORTS = {
         ["Lead I"],
         True,
     ),
-    "polar": (lines("", lambda i, a, b: f"{a}"), {"fs_hz": 130, "unit": "uV"}, 130, ["column 0"], False),
+    "polar": (lines("", lambda i, a, b: f"{a}"), {"fs_hz": 130, "unit": "uV"}, 130, ["signal 0"], False),
     "polar logger": (
         lines(
             "Phone timestamp;sensor timestamp [ns];timestamp [ms];ecg [uV]\n",
@@ -125,14 +125,14 @@ EXPORTS = {
         lines("", lambda i, a, b: f"{a:16.7e}"),
         {"fs_hz": 250, "unit": "uV"},
         250,
-        ["column 0"],
+        ["signal 0"],
         False,
     ),
     "matlab with time": (
         lines("", lambda i, a, b: f"{i / 250:16.7e}{a:16.7e}{b:16.7e}"),
         {"unit": "uV"},
         250,
-        ["column 1", "column 2"],
+        ["signal 0", "signal 1"],
         False,
     ),
     "pandas": (
@@ -144,12 +144,12 @@ EXPORTS = {
     ),
     "over midnight, with labels": (
         lines(
-            "time,ecg_mv,heart rate,label\n",
+            "ECG time,ecg_realtime_mv,heart rate,label\n",
             lambda i, a, b: f"{stamp(i + 250 * 5390, 250, '%H:%M:%S.%f')},{a / 1000},{60 + b % 9},N",
         ),
         {},
         250,
-        ["ecg"],
+        ["ecg_realtime"],
         False,
     ),
 }
@@ -230,7 +230,7 @@ def test_empty_cells_keep_their_time_where_there_are_no_stamps(tmp_path, n_leads
 def test_a_line_about_the_patient_names_no_lead(tmp_path, title):
     text = lines(title + "\n", lambda i, a, b: f"{a},{b}" if "," in title else f"{a}")
     assert PATIENT not in repr(opened(tmp_path / "r.csv", text, fs_hz=250, unit="uV", leads=("0",)))
-    with pytest.raises(RecordError, match="its columns are column 0") as raised:
+    with pytest.raises(RecordError, match="its signals are signal 0") as raised:
         opened(tmp_path / "r.csv", text, fs_hz=250, unit="uV", leads=("V5",))
     assert PATIENT not in str(raised.value)
 
@@ -261,10 +261,10 @@ def test_flags_fill_in_and_a_manifest_replaces(tmp_path):
     ("text", "flags", "cause"),
     [
         (EXPORTS["polar"][0], {"unit": "uV"}, "sampling rate: give it with --fs"),
-        (EXPORTS["polar"][0], {"fs_hz": 130, "gain": 2}, "unit of column 0: give it with --unit"),
+        (EXPORTS["polar"][0], {"fs_hz": 130, "gain": 2}, "unit of signal 0: give it with --unit"),
         (lines("time,ecg\n", lambda i, a, b: f"{i},{a}"), {"unit": "uV"}, "give it with --fs"),
         (CLEAN.replace("[mV]", "[counts]"), {"unit": "mV"}, "II is in counts.*--gain"),
-        (CLEAN.replace("II", "EEG").replace("V5", "Resp"), {}, "columns are time, EEG, Resp.*--leads"),
+        (CLEAN.replace("II", "EEG").replace("V5", "Resp"), {}, "signals are EEG, Resp.*--leads"),
         (CLEAN.replace("\n8.000,", f"\n8.000,{PATIENT}"), {}, "line 2,002 has something other than a number"),
         (CLEAN.replace("\n0.000,", "\n0.000,about "), {}, "line 2 has"),
         (lines("II\n", lambda i, a, b: f'"{a + 5000:,}"'), {"fs_hz": 250, "unit": "uV"}, "thousands"),
