@@ -70,7 +70,8 @@ def test_every_form_gives_the_files_tables(tmp_path, form):
 
 def test_a_frame_has_the_start_and_the_gaps_of_its_index():
     frame = pd.DataFrame({"ecg": UV[0]}, pd.date_range("2024-03-31 14:05", periods=UV.shape[1], freq="4ms"))
-    tables = analyse(frame.drop(frame.index[2500:5000]))
+    tables = analyse(frame.drop(frame.index[2500:5000]).assign(notes=lambda rows: [[]] * len(rows)))
+    assert analyse(frame.drop(frame.index[2500:5000])["ecg"]).trend.equals(tables.trend)
     (row,) = tables.records.to_pylist()
     assert (row["duration_s"], str(row["start_time"]), row["fs_hz"]) == (40, "14:05:00", 250)
     assert tables.trend["quality"].to_pylist() == ["good", "missing", "good", "good"]
@@ -90,6 +91,7 @@ def test_rules_for_episodes_are_a_config():
         ({"config": {"leads": ["II"]}}, "config must be a Config"),
         ({"unit": "counts"}, "unit must be"),
         ({"start": "03/04/2024 10:00"}, "start must be"),
+        ({"lead_names": 3}, "lead_names must be"),
         ({"gain": "2"}, "gain must be a number"),
         ({"lead_names": ["II"]}, "1 lead names for 2 leads"),
     ],

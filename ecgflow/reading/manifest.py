@@ -46,6 +46,11 @@ class Manifest:
         return [name for name in self.sheet.columns if column_key(name) not in ("record", *SETTINGS)]
 
     @property
+    def gives_settings(self) -> bool:
+        """Whether it has any column of settings. If not, it only lists records, and changes none."""
+        return any(map(self.sheet.has, SETTINGS))
+
+    @property
     def warnings(self) -> list[str]:
         """A sentence for each column of the user's that may have been meant as a setting."""
         unused = [name for name in SETTINGS if not self.sheet.has(name)]
@@ -59,7 +64,10 @@ class Manifest:
     def without_own_columns(self) -> "Manifest":
         """A copy that may travel in a job's graph: it has nothing of the user's but the names of records."""
         lines = {row.line: [row.text("record")] for row in self.sheet.rows}
-        rows = [["record"], *(lines.get(line, []) for line in range(2, max(lines, default=1) + 1))]
+        rows = [
+            ["record", *filter(self.sheet.has, SETTINGS)],
+            *(lines.get(line, []) for line in range(2, max(lines, default=1) + 1)),
+        ]
         sheet = Sheet(self.sheet.url, rows, 0)
         return Manifest(sheet, dict(zip(sheet.rows, self.settings.values(), strict=True)))
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -36,6 +36,8 @@ def checked_settings(
     if not isinstance(moment, dt.datetime | None):
         raise UsageError(f"start must be a datetime, or text such as '2024-03-31 14:05', not {start!r}")
     names = [lead_names] if isinstance(lead_names, str) else () if lead_names is None else lead_names
+    if not isinstance(names, Iterable):
+        raise UsageError(f"lead_names must be a list of names, not {lead_names!r}")
     return RecordSettings(
         lead_names=tuple(map(str, names)),
         unit=unit_named(unit or ""),
@@ -57,6 +59,13 @@ def open_object(given: Any, run: RecordSettings, own: RecordSettings) -> Record:
         return open_recording(_changed(given, own), run.leads)
     if _is_a(given, "wfdb", "MultiRecord"):
         raise UsageError("give a record of several segments by its path, or as wfdb.rdrecord(..., m2s=True)")
+    if _is_a(given, "pandas", "Series") and given.index.dtype.kind not in "iu":  # its index is its clock
+        given = given.to_frame()
+    is_pair = isinstance(given, tuple) and any(isinstance(each, Mapping) for each in given)  # of wfdb.rdsamp
+    if is_pair or isinstance(given, Mapping) or given is None or np.isscalar(given):
+        raise UsageError(
+            f"a recording is a path, an array, a DataFrame or a wfdb Record, not a {type(given).__name__}"
+        )
     try:
         if _is_a(given, "wfdb", "Record"):
             return _record(_of_wfdb(given, run, own), given.record_name or _ARRAY_ID, run, own)
@@ -67,7 +76,8 @@ def open_object(given: Any, run: RecordSettings, own: RecordSettings) -> Record:
     if own.fs_hz is None:
         raise UsageError("an array needs its sampling rate: analyse(signal_uv, fs_hz)")
     try:
-        return open_recording(_changed(Recording(_ARRAY_ID, given, own.fs_hz, own.lead_names or None), own))
+        recording = Recording(_ARRAY_ID, given, own.fs_hz, own.lead_names or None)
+        return open_recording(_changed(recording, own), run.leads if own.lead_names else ())
     except (RecordError, TypeError, ValueError) as error:
         raise UsageError(str(error).removeprefix(f"Recording {_ARRAY_ID!r}: ")) from error
 

@@ -211,7 +211,10 @@ def read_sheet(location: urls.Location, storage: Storage) -> Sheet:
         else:
             text = decode(data)
             separator = cells.separator_of(text)
-            pages = iter([cells.text_rows(text, separator)])
+            *lines, last = cells.text_rows(f"{text}\nend", separator)
+            if last != ["end"]:
+                raise RecordError(f"row {len(lines) + 1} has a quote that is never closed")
+            pages = iter([lines])
         for rows in pages:
             headers = [at for at, row in enumerate(rows[:100]) if "record" in map(column_key, row)]
             if headers:

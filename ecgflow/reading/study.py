@@ -18,6 +18,8 @@ from ecgflow.storage.urls import Location
 
 _EXTENSIONS = (*RECORD_EXTENSIONS, *TABLE_EXTENSIONS)
 
+_MOST_ROOTS = 8
+
 T = TypeVar("T", bound=Source | Failure)
 
 
@@ -43,9 +45,9 @@ class Study:
         """`search_archive`, with the tables that the manifest lists, and with each source's settings."""
         own = [*exclude, self.manifest.sheet.url]
         matches = search_archive(inputs, self.storage, self.root, own, self.listed)
-        sources = self.applied(matches.sources, is_complete=not matches.unreadable)
-        warnings = self.manifest.warnings
-        if n_unused := len(self.manifest.settings) - sum(each.settings is not None for each in sources):
+        rows = self._rows_of(matches.sources, is_complete=not matches.unreadable)
+        sources, warnings = self._with_settings(matches.sources, rows), self.manifest.warnings
+        if n_unused := len(self.manifest.settings) - len(rows):
             warnings.append(
                 f"{self.manifest.sheet.name}: {n_unused:,} row(s) for records outside INPUT, not used."
             )
@@ -65,11 +67,20 @@ class Study:
             UsageError: A row names several records, or none. A record outside `items` counts too, if its
                 file is there or the output folder knows it. Unless `is_complete`, there may be any.
         """
-        is_elsewhere = partial(self._is_elsewhere, cache(self._recordings_in), cache(self._known_rows))
-        rows = self.manifest.assign(self._named(items), lambda row: not is_complete or is_elsewhere(row))
+        return self._with_settings(items, self._rows_of(items, is_complete))
+
+    def _rows_of(self, items: Sequence[Source | Failure], is_complete: bool) -> dict[str, Row]:
+        roots = {each.root for each in items if isinstance(each, Source)}
+        is_elsewhere = partial(self._is_elsewhere, roots, cache(self._recordings_in), cache(self._known_rows))
+        return self.manifest.assign(self._named(items), lambda row: not is_complete or is_elsewhere(row))
+
+    def _with_settings(self, items: Sequence[T], rows: Mapping[str, Row]) -> list[T]:
+        settings = {url: self.manifest.settings[row] for url, row in rows.items()}
+        if not self.manifest.gives_settings:
+            return list(items)
         return [
-            replace(each, settings=self.manifest.settings[rows[each.url]])
-            if isinstance(each, Source) and each.url in rows
+            replace(each, settings=settings.get(each.url, each.settings))
+            if isinstance(each, Source)
             else each
             for each in items
         ]
@@ -83,12 +94,17 @@ class Study:
         return pairs + [(self.ids[url], url) for name, url in pairs if self.ids.get(url, name) != name]
 
     def _is_elsewhere(
-        self, recordings_in: Callable[[str], set[str]], known_rows: Callable[[], set[Row]], row: Row
+        self,
+        roots: set[str],
+        recordings_in: Callable[[str], set[str]],
+        known_rows: Callable[[], set[Row]],
+        row: Row,
     ) -> bool:
+        """`roots` are the folders below which the run's own ids were made."""
         name = row.record
         paths = [
             self.manifest.sheet.path_of(row),
-            *([urls.join(urls.normalise(self.root), name)] if self.root else []),
+            *(urls.join(root, name) for root in sorted(roots)[:_MOST_ROOTS]),
         ]
         sources = [urls.printable(path) + each for path in paths for each in ("", *_EXTENSIONS)]
         if row in known_rows() or any(map(self.is_forgotten, [name, record_stem(name), *sources])):

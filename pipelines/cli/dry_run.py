@@ -45,7 +45,7 @@ def print_plan(job: Job, new_manifest: str | None = None) -> None:
             manifest.add(item, record)
     print_forgotten(len(plan.forgotten))
     print_not_read(matches.passed_over, matches.unreadable)
-    for warning in matches.warnings:
+    for warning in (*matches.warnings, *plan.warnings):
         say(f"warning: {warning}")
     say(
         f"{counted(len(items), 'record')}: {numbers[_TO_DO]:,} to do ({hours(seconds[_TO_DO])} hours), "

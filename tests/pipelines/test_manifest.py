@@ -76,7 +76,9 @@ def test_a_changed_row_redoes_its_record_alone_and_is_remembered(here):
     write_record(here / "archive/a", seed=5, duration_s=40)
     assert (run("archive", "out").n_done, column("n_leads")) == (1, [1, 1])
     shutil.rmtree("out/_index")
-    assert with_manifest(here, "record,leads\na,\n").n_done == 1
+    assert with_manifest(here, "record,patient\na,P1\n").n_done == 0
+    summary = with_manifest(here, "record,leads\na,\n")
+    assert summary.n_done == 1 and "no longer gives leads for 1 record(s), such as a" in summary.warnings[0]
     assert (column("n_leads"), column("settings")) == ([2, 1], [None, '{"leads": ["II"]}'])
 
 
@@ -116,7 +118,7 @@ def test_rows_that_match_no_record_or_two_stop_the_run(here, capsys):
 
 
 def test_a_part_of_the_study_runs_with_the_whole_manifest(here):
-    summary = with_manifest(here, "record,leads\narchive/a,V5\narchive/b,II\n", "archive/a")
+    summary = with_manifest(here, "record,leads\narchive/a,V5\nb,II\n", "archive/a")
     assert (summary.n_done, summary.warnings) == (
         1,
         ["study.csv: 1 row(s) for records outside INPUT, not used."],

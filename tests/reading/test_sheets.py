@@ -78,6 +78,7 @@ def test_a_workbook_with_a_sheet_of_notes_first(tmp_path):
         ("record,j_point_ms\na,0.04\n", "j_point_ms .* not between"),
         ("record,unit,Unit\na,mV,uV\n", "two columns called 'unit'"),
         ("record,unit\n,mV\n", "row 2 has nothing in the column record"),
+        ('record,notes\na,"5 inch\nb,x\n', "row 2 has a quote that is never closed"),
         ("file,unit\na,mV\n", "no column called record"),
     ],
 )

@@ -103,7 +103,7 @@ def renamed(leads: Sequence[Lead], asked: Sequence[str], names: Sequence[str]) -
     """`leads` under `names`, which are in the order in which they were `asked` for, or else in their own."""
     if len(names) != len(asked or leads):
         found = ", ".join(asked or [lead.name for lead in leads])
-        raise RecordError(f"the manifest has {len(names)} lead_names for its leads, which are {found}")
+        raise RecordError(f"{len(names)} lead_names are given for its leads, which are {found}")
     return tuple(replace(lead, name=names[lead.asked_as if asked else row]) for row, lead in enumerate(leads))
 
 

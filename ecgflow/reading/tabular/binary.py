@@ -18,6 +18,7 @@ import pyarrow.parquet as pq
 
 from ecgflow.errors import EcgflowError, RecordError
 from ecgflow.reading.formats import limits
+from ecgflow.reading.formats.leads import Kind, kind_of
 from ecgflow.reading.formats.sample_files import read_bytes, shown
 from ecgflow.reading.tabular.names import read_header_lines
 from ecgflow.reading.tabular.table import HEAD_ROWS, PART_ROWS, HeldTable, OnPart, Rows
@@ -25,6 +26,7 @@ from ecgflow.storage.files import FileInfo, Storage
 from ecgflow.storage.ranges import RangeFile
 
 _BUFFER_BYTES = 1 << 20
+_KINDS = {Kind.ECG: 2, Kind.UNKNOWN: 1, Kind.OTHER: 0}
 
 
 @contextmanager
@@ -98,7 +100,8 @@ class ParquetTable:
         self.names: Sequence[str] = [re.sub(r"__index_level_\d+__", "", name) for name in self._fields]
         self.units: Sequence[str] = [""] * len(self.names)
         notes = {key: value for key, value in (schema.metadata or {}).items() if key != b"pandas"}
-        self.stated = read_header_lines([b"=".join(pair).decode(errors="replace") for pair in notes.items()])
+        text = b"\n".join(map(b"=".join, notes.items())).decode(errors="replace")
+        self.stated = read_header_lines(re.split(r'\n|[{,] ?(?=")', text))  # pandas stores `attrs` as JSON
 
     def scan(self, columns: Sequence[int], clock: int | None, on_part: OnPart) -> tuple[int, Rows]:
         if clock is not None:
@@ -181,7 +184,7 @@ class NpyTable:
 
 
 def matlab_table(storage: Storage, file: FileInfo) -> HeldTable:
-    """The longest arrays of a .mat file, in structs too. A single number or text counts as a header line."""
+    """The longest array that may be ECG, and those of its length near it. Scalars are header lines."""
     from scipy.io import matlab
 
     limits.check_count(file.size, 8 * limits.MAX_MATLAB_VALUES, "bytes")
@@ -192,25 +195,34 @@ def matlab_table(storage: Storage, file: FileInfo) -> HeldTable:
         data = io.BytesIO(opened.read())
         n_values = sum(math.prod(shape) for _, shape, _ in matlab.whosmat(data))
         limits.check_count(n_values, limits.MAX_MATLAB_VALUES, "values")
-        variables = list(_variables(matlab.loadmat(data, simplify_cells=True)))
-    arrays = [(name, each) for name, each in variables if each.dtype.kind in "iuf" and 0 < each.ndim <= 2]
-    n_rows = max((max(each.shape) for _, each in arrays if each.size), default=0)
-    columns, names = list[pd.Series](), list[str]()
-    for name, array in ((name, each) for name, each in arrays if n_rows in each.shape and each.size):
-        own = np.atleast_2d(array if array.shape[-1] == n_rows else array.T)
-        limits.check_count(len(columns) + len(own), limits.MAX_SIGNALS, "columns")
-        columns += [pd.Series(each, copy=False) for each in own]
-        names += [name] if len(own) == 1 else [f"{name}{number}" for number in range(1, len(own) + 1)]
-    if not columns:
+        variables = dict(_variables(matlab.loadmat(data, simplify_cells=True)))
+    arrays = {
+        path: each for path, each in variables.items() if each.dtype.kind in "iuf" and each.ndim in (1, 2)
+    }
+    if not any(each.size for each in arrays.values()):
         raise RecordError("it has no array of numbers")
-    if len(columns) > 1 and sum(n_rows in each.shape for _, each in arrays) == 1:
+    # What lies in another struct than the ECG, such as a rate, is about something else.
+    main = max(
+        arrays,
+        key=lambda path: (_KINDS[kind_of(" ".join(path))] * bool(arrays[path].size), max(arrays[path].shape)),
+    )
+    near = {path: each for path, each in variables.items() if path[:-1] == main[: len(path) - 1]}
+    n_rows, columns, names = max(arrays[main].shape), list[pd.Series](), list[str]()
+    own = [path for path in near if path in arrays and n_rows in arrays[path].shape and arrays[path].size]
+    for path in own:
+        rows = np.atleast_2d(arrays[path] if arrays[path].shape[-1] == n_rows else arrays[path].T)
+        limits.check_count(len(columns) + len(rows), limits.MAX_SIGNALS, "columns")
+        columns += [pd.Series(each, copy=False) for each in rows]
+        names += [path[-1]] if len(rows) == 1 else [f"{path[-1]}{k}" for k in range(1, len(rows) + 1)]
+    if len(own) == 1 < len(columns):
         names = [""] * len(columns)  # as in a table without names, one of them may be the time
-    return HeldTable(columns, names, (), read_header_lines([f"{k}={v}" for k, v in variables if not v.ndim]))
+    lines = [f"{path[-1]}={each}" for path, each in near.items() if not each.ndim]
+    return HeldTable(columns, names, (), read_header_lines(lines))
 
 
-def _variables(struct: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray]]:
+def _variables(struct: Mapping[str, Any], *path: str) -> Iterator[tuple[tuple[str, ...], np.ndarray]]:
     for name, value in struct.items():
         if isinstance(value, dict):
-            yield from _variables(value)
+            yield from _variables(value, *path, name)
         elif not name.startswith("__") and not isinstance(value, list):
-            yield name, np.asarray(value)
+            yield (*path, name), np.asarray(value)

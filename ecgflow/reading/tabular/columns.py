@@ -1,5 +1,6 @@
 """Which column of a table is its clock, and which are signals."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -45,10 +46,10 @@ class Column:
         # A column with no name and no values comes of a separator at the end of each line.
         if not self.is_numeric or self.unit in SECONDS_PER or (not self.name and self.head.isna().all()):
             return False
-        if is_lead_name(self.label) or unit_named(self.unit):
-            return True
-        is_dated = is_time(self.label) and kind_of(self.label) is not Kind.ECG
-        return not is_dated and not _counts_up(numbers_of(self.head).astype(np.float64))
+        values = numbers_of(self.head).astype(np.float64)
+        if is_lead_name(self.label) or unit_named(self.unit):  # R calls any column V1
+            return len(values) < 2 or bool(np.mean(np.diff(values) > 0) < 0.9)
+        return not (is_time(self.label) and kind_of(self.label) is not Kind.ECG) and not _counts_up(values)
 
 
 @dataclass(frozen=True)
@@ -77,6 +78,8 @@ def clocks_among(columns: Sequence[Column]) -> list[Clock]:
         is_dated = is_time(column.label) or column.unit in SECONDS_PER or not column.is_numeric
         if column.is_signal or not (is_dated or not column.label or is_counter(column.label)):
             continue
+        if column.head.dtype.kind == "O" and not pd.api.types.is_scalar(next(iter(column.head.dropna()), "")):
+            continue
         stamps = Stamps.of(column.head, column.label, column.unit)
         head = stamps.read(column.head)
         if timeline := Timeline.of(head, stamps.period):
@@ -87,6 +90,17 @@ def clocks_among(columns: Sequence[Column]) -> list[Clock]:
     return sorted(
         clocks, key=lambda each: (not each.unit_s, round(each.timeline.jitter / each.timeline.step, 1))
     )
+
+
+def refuse_long_format(columns: Sequence[Column]) -> None:
+    """Raise `RecordError` if a column says which lead each row is of."""
+    for column in columns:
+        if re.fullmatch(r"(?i)(lead|ch(annel)?|variable|signal)[ _]?(name|id)?", column.label):
+            values = column.head.dropna().astype(str)
+            if 1 < values.nunique() <= min(limits.MAX_LEADS, len(values) / 100) and not (
+                column.is_numeric and values.value_counts().std() > 1
+            ):
+                raise RecordError(f"it has a row for each {column.label}: give each lead a column of its own")
 
 
 def _unit_s(step: float, head: Doubles) -> float | None:

@@ -11,23 +11,7 @@ from ecgflow.reading.formats.leads import is_lead_name
 from ecgflow.reading.tabular import names as naming
 from ecgflow.reading.tabular.names import Stated
 
-NOT_GIVEN = (
-    "",
-    "-",
-    "--",
-    "NA",
-    "N/A",
-    "n/a",
-    "na",
-    "NaN",
-    "nan",
-    "NAN",
-    "-nan",
-    "null",
-    "NULL",
-    "None",
-    "#N/A",
-)
+NOT_GIVEN = ["", *"- -- NA N/A n/a na NaN nan NAN -nan null NULL None #N/A".split()]  # noqa: SIM905
 
 _SAMPLED = 400
 _CLOCK = re.compile(r"\d:\d\d")
@@ -62,7 +46,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     """From the first lines of a file. Raises `RecordError`."""
     body = [line.strip(" ") for line in lines if re.search(r"\d", line)]
     body = body[len(body) // 2 :]  # a header is taken to be less than half
-    separator = _separator(body)
+    separator = _separator(body, lines)
     rows = [_cells(line, separator) for line in body]
     width = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
     limits.check_count(width, limits.MAX_SIGNALS, "columns")
@@ -73,16 +57,22 @@ def find_layout(lines: Sequence[str]) -> Layout:
         cell for column, kind in zip(columns, kinds, strict=True) if kind == _NUMBER for cell in column
     ]
     first = _first_samples(lines, separator, kinds) if numbers else None
+    # pandas calls its columns 0, 1 and so on, and gives every other number a decimal point.
+    is_numbered = first is not None and _cells(lines[first], separator) == list(map(str, range(width)))
+    if first is not None and is_numbered and all("." in cell for cell in numbers):
+        first += 1
     if first is None:
         raise RecordError("it has no column of plain numbers, such as 1234.5")
     _refuse_thousands(numbers, separator)
     above = [line for line in lines[:first] if re.search(r"\w", line)]
     named = [_names(line, separator, kinds) for line in above[-2:]]
-    has_units = len(named) == 2 and all(named) and _are_units(named[1])
+    has_units = bool(named and named[-1]) and len(named) == 2 and _are_units(named[1])
     names, units = named if has_units else (named[-1] if named else (), ())
-    stated, is_known = naming.read_header_lines(above), has_units or _are_names(names)
-    if not is_known and len(stated.names) in (width, width - (not kinds[-1])):
-        names, is_known = (*stated.names, "")[:width], True
+    if above and not names and len(row := _cells(above[-1], separator)) == width - 1 and _are_names(row):
+        names = ("", *row) if above[-1].startswith('"') else ()  # R does not name its column of row names
+    stated, is_trusted = naming.read_header_lines(above), _name_a_time(names)
+    if not is_trusted and len(stated.names) in (width, width - (not kinds[-1])):
+        names, is_trusted = (*stated.names, "")[:width], True
     # Rows of empty cells that follow the header may be missing samples.
     while first and not lines[first - 1].strip(f' \t"{separator}'):
         first -= 1
@@ -94,19 +84,25 @@ def find_layout(lines: Sequence[str]) -> Layout:
         names or ("",) * width,
         tuple(map(naming.unit_in, units or ("",) * width)),
         stated,
-        not (is_known or _is_numbered(names)),
+        not is_trusted,
     )
 
 
-def _separator(body: Sequence[str]) -> str:
-    sample = "\n".join(body[:_SAMPLED])
-    # Spaces also stand within dates, so they separate only what has no other mark between its numbers.
-    has_marks = any(re.search("[,;|]", word) and not cells.NUMBER.fullmatch(word) for word in sample.split())
-    separator = cells.separator_of(sample, ",;\t|" if has_marks or "\t" in sample else ",;\t| ")
-    # No program writes the whole numbers -0 or 07, so these are one column with a decimal comma.
-    if separator == "," and all(map(cells.NUMBER.fullmatch, body)) and any(map(_FRACTION.fullmatch, body)):
-        return ";"
-    return separator
+def _separator(body: Sequence[str], lines: Sequence[str]) -> str:
+    """Commas also stand within numbers, and spaces within dates, so these come into question last."""
+    sample = body[:_SAMPLED]
+    if sure := "".join(mark for mark in ";\t|" if sample and all(mark in line for line in sample)):
+        return sure if len(sure) == 1 else cells.separator_of("\n".join(sample), sure)
+    if all(map(cells.NUMBER.fullmatch, body)) and any("," in line for line in body):
+        # No program writes the whole numbers -0 or 07, so these are one column with a decimal comma.
+        has_one_name = any(
+            "," not in line and _are_names([line.strip()]) for line in lines[:_SAMPLED] if line[:1].isalpha()
+        )
+        if has_one_name or any(map(_FRACTION.fullmatch, body)) or all(line[-2:-1] == "," for line in body):
+            return ";"
+    words = " ".join(sample).split()
+    has_marks = any(re.search("[,;|]", word) and not cells.NUMBER.fullmatch(word) for word in words)
+    return cells.separator_of("\n".join(sample), ",;\t|" if has_marks else ",;\t| ")
 
 
 def _first_samples(lines: Sequence[str], separator: str, kinds: Sequence[str]) -> int | None:
@@ -144,7 +140,8 @@ def _names(line: str, separator: str, kinds: Sequence[str]) -> tuple[str, ...]:
     row = _cells(re.sub(r" +(?=[\[(])", "", line) if separator == " " else line, separator)
     if len(kinds) == 1 and separator == " ":
         row = [line.strip()]
-    fits = len(row) >= len(kinds) - (not kinds[-1]) and not any(row[len(kinds) :])
+    # A column may be filled in only a few rows, and the others then lack its separator.
+    fits = len(row) >= len(kinds) - (not kinds[-1]) and (len(kinds) > 1 or not any(row[1:]))
     return (*row, "")[: len(kinds)] if fits else ()
 
 
@@ -156,13 +153,16 @@ def _are_units(row: Sequence[str]) -> bool:
 
 
 def _are_names(row: Sequence[str]) -> bool:
-    """Whether some cell is plainly the name of a column. Otherwise the row may be `Name,Jane Doe`."""
+    """Whether some cell is plainly the name of a column."""
     pairs = [naming.split_unit(name) for name in row]
-    if len(row) == 1:
-        return is_lead_name(pairs[0][0]) or not pairs[0][0]
-    is_stamped = any(re.fullmatch(r"(?i)t|time|time[ _]?stamp|elapsed[ _]time", label) for label, _ in pairs)
-    is_known = any(is_lead_name(label) or (label and unit) for label, unit in pairs)
-    return (is_stamped or is_known) and not any(_CLOCK.search(name) for name in row)
+    return _name_a_time(row) or any(is_lead_name(label) or unit for label, unit in pairs)
+
+
+def _name_a_time(row: Sequence[str]) -> bool:
+    """Only then is it sure that the row is not a title or a line such as `Name,Jane Doe`."""
+    labels = [naming.split_unit(name)[0] for name in row]
+    has_time = any(re.fullmatch(r"(?i)t|zeit|(\w+ )?time|\w*time[ _]?stamp\w*", label) for label in labels)
+    return has_time and len(row) > 1 and not any(re.search(r"\d[-/.:]\d", name) for name in row)
 
 
 def _refuse_thousands(numbers: Sequence[str], separator: str) -> None:

@@ -14,7 +14,7 @@ COUNTS = "counts"
 SECONDS_PER = {"min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 
 _OTHER_UNITS = {
-    COUNTS: "counts?|ad[uc]|lsb|raw|bits?",
+    COUNTS: "counts?|ad[uc]|lsb|bits?",
     "min": "min(ute)?s?",
     "s": "s|sec(ond)?s?",
     "ms": "ms(ec)?|milli(second)?s",
@@ -22,15 +22,21 @@ _OTHER_UNITS = {
     "ns": "ns(ec)?|nano(second)?s",
 }
 _IN_BRACKETS = re.compile(r"(.*?)[\s_]*[\[(]([^\[\]()]*)[\])]")
-_AT_THE_END = re.compile(r"(.*?)(?:^|[\s_/,.-]+(?:in[\s_])?)([^\W_]+)")
+_AT_THE_END = re.compile(r"(.*?)(?:^|[\s_/,.-]+(?:in[\s_])?|(?<=(?i:ecg)))([^\W_]+)\.?")
 _TIME = re.compile(r"time|stamp|date|elapsed|clock|epoch|zeit|^ts?$")
-_COUNTER = re.compile(r"[ni]|idx|index|row|n?seq\w*|count(er)?|(sample|frame)s?[\W_]*(n\w*|id\w*|index)?|#")
-_RATE = re.compile(
-    r"(?i)(?:sampl(?:e|ing)[\s_]*(?:rate|freq[a-z]*)|(?<![a-z])fs|srate)(?![a-z])"
-    r"[\W_]*?(k?hz)?[\W_]*(\d+(?:[.,]\d+)?(?:e\+?\d+)?)\s*(k?hz)?"
+_COUNTER = re.compile(
+    r"[ni]|idx|index|row|n?seq\w*|.*(count(er)?|ticks?)\W*|(sample|frame)s?[\W_]*(n\w*|id\w*|index)?|#"
 )
+_RATE = re.compile(
+    r"""(?ix) (?:^|[,;\t"'{\#%]) \s* (?P<of>[^,;\t"'{\#%:=]*?)
+    (?:sampl(?:e|ing)[\s_]*(?:rate|freq[a-z]*) | (?<![a-z])fs | srate)
+    [\s_(\[]*(?P<before>k?hz)? [\s)\]"':=,;]*
+    (?P<number>\d\d?[,.\ ]000\b | \d+(?:\.\d+|,\d+(?=\s*(?:k?hz|hertz|["';\t]|$)))?(?:e\+?\d+)?)
+    \s*(?P<after>k?hz)?"""
+)
+_SCALE = re.compile(r"(?i)(gain|resolution|scal(e|ing)|sensitivity|lsb|factor)\w*[^\w]+\.?\d")
 _KEY_AND_VALUE = re.compile(
-    r"(?i)\W*(units?|lead|recorded date|start(?:[ _]?(?:date|time))*)\s*[:=,;\t]\s*(.*)"
+    r"(?i)\W*(?:e[ck]g[ _])?(units?|lead|recorded date|start(?:[ _]?(?:date|time))*)\"?\s*[:=,;\t]\s*(.*)"
 )
 
 
@@ -41,6 +47,7 @@ class Stated:
     Attributes:
         fs_hz, unit, start_date, start_time: As in a header. They are None or empty where it says nothing.
         names: Of the columns, where these stand in a header line.
+        has_scale: A line gives a gain or a resolution. It may or may not have been applied to the values.
     """
 
     fs_hz: float | None = None
@@ -48,6 +55,7 @@ class Stated:
     start_date: dt.date | None = None
     start_time: dt.time | None = None
     names: tuple[str, ...] = ()
+    has_scale: bool = False
 
 
 def unit_in(text: str) -> str:
@@ -82,19 +90,31 @@ def is_counter(label: str) -> bool:
 def read_header_lines(lines: Sequence[str]) -> Stated:
     """The rate, the unit, the start and the names that lines such as `Sample Rate,512 hertz` give."""
     pairs = (_KEY_AND_VALUE.fullmatch(line) for line in lines)
-    values = {found[1].casefold(): found[2].strip("\"',;\t ") for found in pairs if found}
+    values = {found[1].casefold(): found[2].strip("\"',;\t }") for found in pairs if found}
     unit, lead = unit_in(values.pop("unit", values.pop("units", ""))), values.pop("lead", "")
-    rate = next(filter(None, map(_RATE.search, lines)), None)
-    is_khz = bool(rate and "k" in f"{rate[1] or ''}{rate[3] or ''}".lower())
     starts = set(moments_in(" ".join(values.values())).values())
     start = next(iter(starts), None)
     return Stated(
-        fs_hz=float(rate[2].replace(",", ".")) * (1000 if is_khz else 1) if rate else None,
+        fs_hz=_rate_in(lines),
         unit="" if unit in SECONDS_PER else unit,
         start_date=start.date() if isinstance(start, dt.datetime) and len(starts) == 1 else None,
         start_time=start.time() if isinstance(start, dt.datetime) else start,
         names=(lead,) if is_lead_name(lead) else _opensignals_names(lines),
+        has_scale=any(map(_SCALE.search, lines)),
     )
+
+
+def _rate_in(lines: Sequence[str]) -> float | None:
+    """The rate that is said to be the ECG's, or else nothing else's. None if the lines give two."""
+    found = [each for line in lines for each in _RATE.finditer(line)]
+    own = [each for each in found if re.search("(?i)e[ck]g", each["of"])]
+    rates_hz = set()
+    for each in own or (each for each in found if not each["of"]):
+        is_khz, number = "k" in f"{each['before']}{each['after']}".lower(), each["number"]
+        has_thousands = not is_khz and re.fullmatch(r"\d\d?\D000", number)  # 1.000 Hz would be no ECG's
+        value = float(re.sub(r"\D", "", number) if has_thousands else re.sub("[, ]", ".", number))
+        rates_hz.add(value * (1000 if is_khz else 1))
+    return rates_hz.pop() if len(rates_hz) == 1 else None
 
 
 def _opensignals_names(lines: Sequence[str]) -> tuple[str, ...]:

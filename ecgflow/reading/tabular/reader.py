@@ -11,10 +11,10 @@ from ecgflow.reading.formats import limits
 from ecgflow.reading.formats.cells import WORKBOOK_EXTENSIONS
 from ecgflow.reading.formats.contents import Contents
 from ecgflow.reading.tabular.binary import NpyTable, ParquetTable, matlab_table
-from ecgflow.reading.tabular.columns import Clock, clocks_among, columns_of
+from ecgflow.reading.tabular.columns import Clock, clocks_among, columns_of, refuse_long_format
 from ecgflow.reading.tabular.leads import Remedy, leads_among
 from ecgflow.reading.tabular.names import is_time
-from ecgflow.reading.tabular.stamps import Stamps
+from ecgflow.reading.tabular.stamps import Stamps, date_in
 from ecgflow.reading.tabular.table import Table, TableSamples
 from ecgflow.reading.tabular.text import TextTable, workbook_table
 from ecgflow.reading.tabular.timeline import Stretches
@@ -37,7 +37,7 @@ def open_table(file: FileInfo, extension: str, storage: Storage) -> Table:
 
 def flag_or_manifest(setting: str) -> str:
     """The `Remedy` for a file."""
-    return f"{_FLAGS[setting]}, or the manifest's column {setting}"
+    return f"{_FLAGS[setting]} (for a new --output) or a manifest's {setting}"
 
 
 def contents_of(
@@ -53,20 +53,28 @@ def contents_of(
     """
     columns = columns_of(table)
     signals = [column for column in columns if column.is_signal]
-    choice, uv_per_value = leads_among(signals, table, run, own, remedy)
-    places, clocks = [signals[lead.index].place for lead in choice.leads], clocks_among(columns)
-    nominal_hz = own.fs_hz or table.stated.fs_hz or run.fs_hz
-    clock = clocks[0] if clocks else None
-    has_times = any(is_time(column.label) for column in columns)
+    refuse_long_format(columns)
+    clocks, nominal_hz = clocks_among(columns), own.fs_hz or table.stated.fs_hz or run.fs_hz
+    clock, has_times = next(iter(clocks), None), any(is_time(column.label) for column in columns)
+    lacks = []
     if not nominal_hz and not (clock and clock.unit_s):
         why = "its times are not plain, rising stamps in a known unit, and " if has_times else ""
-        raise RecordError(f"{why}it does not state its sampling rate: give it with {remedy('fs_hz')}")
+        lacks.append(f"{why}it does not state one sampling rate: give it with {remedy('fs_hz')}")
+    try:
+        choice, uv_per_value = leads_among(signals, table, run, own, remedy)
+    except RecordError as error:
+        lacks.insert(0, str(error))
+    if lacks:
+        raise RecordError(". Also, ".join(lacks))
+    places = [signals[lead.index].place for lead in choice.leads]
     n_rows, rows = table.scan(
         places,
         clock.column.place if clock else None,
         lambda n, cells: clock.timeline.add(n, lambda at: clock.stamps.read(cells(at))) if clock else None,
     )
     stretches = clock.timeline.stretches() if clock else Stretches.unbroken(n_rows)
+    if not stretches.has_one_rate and clock and clock.unit_s:
+        raise RecordError("its time stamps show more than one sampling rate: split it where the rate changes")
     is_certain = own.fs_hz or (table.stated.fs_hz and clock and clock.stamps.unit_s is None)
     fs_hz, warnings = _rate(None if is_certain else clock, stretches, nominal_hz)
     if run.fs_hz and table.stated.fs_hz and not own.fs_hz and run.fs_hz != table.stated.fs_hz:
@@ -74,7 +82,7 @@ def contents_of(
     limits.check_rate(fs_hz)
     if has_times and not clock:
         warnings.append("Its times are not plain, rising stamps, so it is taken to have no gaps.")
-    if stretches.n_set_back:
+    if stretches.n_set_back and clock and clock.unit_s:  # a counter may start again
         warnings.append(
             f"Its time stamps go back {stretches.n_set_back:,} time(s). Samples are counted on there."
         )
@@ -82,12 +90,15 @@ def contents_of(
     start = next((each.stamps for each in clocks if each.stamps.start_time is not None), table.stated)
     if isinstance(start, Stamps) and len(start.first_days) > 1:
         warnings.append("Its dates may have the day or the month first, so start_date is left empty.")
+    dates = (date_in(column.head) for column in columns if is_time(column.label) and start.start_time)
+    if (n_samples := int(stretches.starts[-1] + stops[-1] - firsts[-1])) < fs_hz:
+        raise RecordError(f"it has only {n_samples} rows, which is less than a second")
     return Contents(
         fs_hz=fs_hz,
-        n_samples=int(stretches.starts[-1] + stops[-1] - firsts[-1]),
+        n_samples=n_samples,
         leads=choice.leads,
         segments=(),
-        start_date=start.start_date,
+        start_date=start.start_date or next(filter(None, dates), None),
         start_time=start.start_time,
         warnings=(*choice.warnings, *warnings),
         states_length=not isinstance(table, TextTable),

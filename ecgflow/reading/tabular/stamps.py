@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,12 +13,14 @@ import pyarrow.compute as pc
 
 from ecgflow.model.arrays import Doubles
 from ecgflow.reading.formats.cells import moments_in
-from ecgflow.reading.tabular.names import SECONDS_PER
+from ecgflow.reading.tabular.names import SECONDS_PER, is_counter, unit_in
 
 _STAMP = (
-    r"^[\[' ]*(?P<before>.*?)[T ]*(?:(?P<h>\d+):)?(?P<m>\d+):(?P<s>\d\d(?:[.,]\d+)?) ?(?P<half>[AaPp][Mm])?"
+    r"^[\[' ]*(?P<before>.*?)[T ]*(?:(?P<h>\d+):)?(?P<m>\d+):(?P<s>\d\d(?:[.,]\d+|:\d\d\d)?)"
+    r" ?(?P<half>[AaPp][Mm])?"
     r" ?(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<zone_m>\d\d)?)?(?P<after>[^:\]']*)[\]' ]*$"
 )
+_DURATION = re.compile(r"([\d.]+)( ?(?:s|sec|ms))")
 _DAY_S = 86_400
 _EPOCH = dt.datetime(1970, 1, 1)
 
@@ -31,6 +34,7 @@ class Stamps:
         period: After how much the clock starts again: a day, or an hour for `mm:ss`. Infinite for most.
         start_date, start_time: What the first stamp shows, if it is of a calendar or a wall clock.
         first_days: What the date of the first stamp can mean, in days since 1970.
+        suffix: The unit that is typed after each number, if one is.
     """
 
     unit_s: float | None = 1.0
@@ -38,13 +42,20 @@ class Stamps:
     start_date: dt.date | None = None
     start_time: dt.time | None = None
     first_days: tuple[int, ...] = ()
+    suffix: str = ""
 
     @classmethod
     def of(cls, head: pd.Series, label: str, unit: str) -> "Stamps":
         """From the first rows of the column, and its name."""
         known = head.dropna()
         if not len(known) or head.dtype.kind in "iufb":  # Unix time has no zone, so it gives no local start
-            return cls(SECONDS_PER.get(unit))
+            # A counter of a few bits starts again from 0.
+            wraps = is_counter(label) and known.min() == 0 and (known.diff() < 0).sum() > 1
+            return cls(SECONDS_PER.get(unit), float(known.max()) + 1 if wraps else math.inf)
+        if head.dtype.kind == "O" and (
+            found := _DURATION.fullmatch(str(known.iloc[0]))
+        ):  # as MATLAB writes them: 0.004 sec
+            return cls(SECONDS_PER.get(unit_in(found[2])), suffix=found[2])
         if head.dtype.kind == "m":
             return cls()
         if head.dtype.kind == "M":
@@ -52,7 +63,7 @@ class Stamps:
         parts = _parts(known.iloc[:1])
         days, (clock_s,) = _days(parts["date"][0].as_py() or ""), _clock_s(parts)
         has_hours = bool(parts["h"][0].as_py())
-        is_wall_clock = days or (has_hours and clock_s >= 3600 and "elapsed" not in label.casefold())
+        is_wall_clock = days or (has_hours and clock_s >= 60 and "elapsed" not in label.casefold())
         start = _EPOCH + dt.timedelta(days[0] if days else 0, clock_s) if is_wall_clock else None
         return cls(
             period=math.inf if days else _DAY_S if has_hours else 3600,
@@ -63,6 +74,8 @@ class Stamps:
 
     def read(self, column: pd.Series) -> Doubles:
         """NaN stands for a stamp that is missing or cannot be read."""
+        if self.suffix:
+            column = pd.to_numeric(column.astype(str).str.removesuffix(self.suffix), errors="coerce")
         if column.dtype.kind == "M":
             column = column - pd.Timestamp(0, tz=column.dt.tz)
         if column.dtype.kind == "m":
@@ -85,6 +98,12 @@ class Stamps:
         return min((day - first for day in _days(date) for first in self.first_days), key=abs, default=np.nan)
 
 
+def date_in(column: pd.Series) -> dt.date | None:
+    """The first row's date, in a column of dates alone; None if it has none, or can be read in two ways."""
+    days = _days(str(column.iloc[0])) if len(column) and column.dtype.kind == "O" else ()
+    return (_EPOCH + dt.timedelta(days[0])).date() if len(days) == 1 else None
+
+
 def _parts(column: pd.Series) -> dict[str, pa.Array]:
     texts = pa.array(column.astype(str), pa.string())
     found = pc.extract_regex(texts, _STAMP)
@@ -94,7 +113,7 @@ def _parts(column: pd.Series) -> dict[str, pa.Array]:
 
 def _numbers(texts: pa.Array) -> Doubles:
     """An empty part counts as 0."""
-    digits = pc.replace_substring(pc.if_else(pc.equal(texts, ""), "0", texts), ",", ".")
+    digits = pc.replace_substring_regex(pc.if_else(pc.equal(texts, ""), "0", texts), "[,:]", ".")
     return np.asarray(digits.cast(pa.float64()).to_numpy(zero_copy_only=False))
 
 

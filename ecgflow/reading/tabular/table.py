@@ -38,7 +38,7 @@ class Table(Protocol):
         head: Those rows. Its columns are numbered from 0.
         names, units: Of each column; empty where there is none.
         stated: What the file says of all columns.
-        has_doubtful_names: The names may be a title, or a line about the patient, so they are never shown.
+        has_doubtful_names: The names may be a line about the patient, so only those of leads are shown.
     """
 
     head: pd.DataFrame

@@ -16,6 +16,10 @@ _PROBE_ROWS = 1024
 """Where every so many rows have the stamp that they should, those between are not read."""
 _SIDE = 9
 """A jump is a gap if it shows in the medians of so many stamps before and after: late packets catch up."""
+_LONGEST_SIDE = 2000
+_MOST_JITTER_STEPS = 1000
+"""A stamp that is further off is wrong, or its clock has been set."""
+_MARK_ROWS, _OTHER_RATE = 512, 0.05
 _FEWEST_STAMPS = 4
 _LAG_SHARE = 32
 
@@ -30,6 +34,7 @@ class Stretches:
         step: The time from one sample to the next.
         step_error: By what share of itself that may be wrong.
         n_set_back: How often the stamps went back, and stayed there.
+        has_one_rate: Whether `step` holds throughout, to a few per cent.
     """
 
     rows: Indices
@@ -37,6 +42,7 @@ class Stretches:
     step: float = math.nan
     step_error: float = 0.0
     n_set_back: int = 0
+    has_one_rate: bool = True
 
     @classmethod
     def unbroken(cls, n_rows: int) -> "Stretches":
@@ -57,6 +63,7 @@ class Timeline:
         self._n_rows, self._n_stamped, self._latest = 0, 0, math.nan
         self._points, self._n_judged = np.empty((0, 2)), 0
         self._is_by_row = False  # each row has a stamp of its own, so any row can be probed
+        self._side, self._marks = _SIDE, [np.empty((0, 2))]
         self._first: Doubles | None = None
         self._breaks: list[Doubles] = []
 
@@ -70,7 +77,13 @@ class Timeline:
         if len(rows) < _FEWEST_STAMPS:
             return None
         lag = max(len(rows) // _LAG_SHARE, 1)
-        timeline = cls(float(np.median((stamps[lag:] - stamps[:-lag]) / (rows[lag:] - rows[:-lag]))), period)
+        steps, means = ((stamps[k:] - stamps[:-k]) / (rows[k:] - rows[:-k]) for k in (1, lag))
+        usual, mean = float(np.median(steps)), float(np.median(means))
+        # Rounding spreads the odd steps evenly, and lost rows do not.
+        is_uneven = lag * np.median(abs(means - mean)) > usual / 2 > mean / 4
+        timeline = cls(
+            usual if is_uneven and np.isclose(steps, usual, 0.01, 0).mean() > 0.5 else mean, period
+        )
         # Stamps that come in bursts, or with many gaps, give a rough step at first.
         for _ in range(2):
             if not timeline.step > 0:
@@ -85,7 +98,7 @@ class Timeline:
         if not n_rows:
             return
         probed = np.append(np.arange(0, n_rows - 1, _PROBE_ROWS), n_rows - 1)
-        points = self._read(probed if self._is_by_row else probed[:0], stamps_at)
+        points = self._read(probed if self._is_by_row and self._side == _SIDE else probed[:0], stamps_at)
         excess = self._excess(np.concatenate([self._points[-1:], points]))
         is_steady = len(points) == len(probed) and (abs(excess) <= self._tolerance).all()
         points = points if is_steady else self._read(np.arange(n_rows), stamps_at)
@@ -95,12 +108,11 @@ class Timeline:
             # Of stamps that repeat, or come in a burst, the first one counts.
             points = points[~(abs(np.diff(points[:, 1], prepend=self._latest)) < self.step / 2)]
             self._is_by_row = len(points) + 1 > 0.9 * n_rows if n_rows > _SIDE else self._is_by_row
-            # A gap only ever adds time, so the steps that are too short show the jitter alone.
-            if len(early := -self._excess(points[1:])) > 1:
-                self.jitter = max(self.jitter, float(np.quantile(early, 0.99, method="lower")))
+            self._note_jitter(points[1:])
         self._points = np.concatenate([self._points, points])
         self._n_rows, self._latest = self._n_rows + n_rows, latest
-        self._judge(len(self._points) - _SIDE)
+        self._marks.append(points[np.unique(points[:, 0] // _MARK_ROWS, return_index=True)[1]])
+        self._judge(len(self._points) - self._side)
 
     def stretches(self) -> Stretches:
         """The result, once all rows are added."""
@@ -124,11 +136,29 @@ class Timeline:
             float(step),
             float(error / max(span, step)),
             int(is_set_back.sum()),
+            self._has_one_rate(step, rows),
         )
 
     @property
     def _tolerance(self) -> float:
         return 0.75 * self.step + 2 * self.jitter
+
+    def _note_jitter(self, points: Doubles) -> None:
+        """A gap only ever adds time, so the steps that are too short show the jitter alone."""
+        early = -self._excess(points)
+        if len(early) > 1:
+            self.jitter = max(self.jitter, float(np.quantile(early, 0.99, method="lower")))
+        # Stamps that are counted back from each packet's arrival are steady within the packet.
+        notable = early[(early > self.step / 2) & (early < _MOST_JITTER_STEPS * self.step)]
+        if len(notable) > 2:
+            self.jitter = max(self.jitter, float(np.quantile(notable, 0.9, method="lower")))
+            self._side = max(self._side, min(_SIDE * (len(early) // (3 * len(notable))), _LONGEST_SIDE))
+
+    def _has_one_rate(self, step: float, first_rows: Indices) -> bool:
+        marks = np.concatenate(self._marks)
+        n_rows, spans = np.diff(marks, axis=0)[np.diff(first_rows.searchsorted(marks[:, 0], "right")) == 0].T
+        is_other = abs(spans - step * n_rows) > _OTHER_RATE * step * n_rows + 2 * self._tolerance
+        return bool(n_rows[is_other].sum() <= 0.1 * n_rows.sum())
 
     def _read(self, rows: Indices, stamps_at: Callable[[Indices], Doubles]) -> Doubles:
         stamps = stamps_at(rows) if len(rows) else np.empty(0)
@@ -147,7 +177,7 @@ class Timeline:
 
     def _judge(self, stop: int) -> None:
         """Note the breaks before the points up to `stop`, and drop the points that are no longer needed."""
-        points, first = self._points, max(self._n_judged, 3)
+        points, first, side = self._points, max(self._n_judged, 3), self._side
         if stop < first:
             return
         if self._first is None:
@@ -155,13 +185,17 @@ class Timeline:
         excess = self._excess(points)
         lateness = np.append(0, np.cumsum(excess))
         for at in first + np.flatnonzero(abs(excess[first - 1 : stop - 1]) > self._tolerance):
-            lasting = np.median(lateness[at : at + _SIDE]) - np.median(lateness[max(at - _SIDE, 0) : at])
+            lasting = np.median(lateness[at : at + side]) - np.median(lateness[max(at - side, 0) : at])
             if lasting * np.sign(excess[at - 1]) > self._tolerance:
                 self._breaks.append(points[at - 1 : at + 1].copy())
                 limits.check_count(len(self._breaks), limits.MAX_PIECES, "gaps")
-        dropped = max(stop - _SIDE, 0)
+        dropped = max(stop - side, 0)
         self._points, self._n_judged = points[dropped:].copy(), stop - dropped
 
 
 def _unwrapped(stamps: Doubles, period: float) -> Doubles:
-    return np.unwrap(stamps, period=period) if math.isfinite(period) else stamps
+    """A clock may be set back by a twelfth of its period. A larger step back is one forward, past its end."""
+    if not math.isfinite(period):
+        return stamps
+    turns = np.floor(np.diff(stamps, prepend=stamps[:1]) / period + 1 / 12)
+    return np.asarray(stamps - period * np.cumsum(turns))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 from ecgflow.model.record import Failure
+from ecgflow.model.record_settings import RecordSettings
 from ecgflow.results.output.catalog import Catalog
 from ecgflow.results.output.claims import READS_AT_ONCE, Claim, content_of, record_at
 from ecgflow.results.output.folder import digest
@@ -21,11 +22,13 @@ class Placing:
         places: For the next page.
         forgotten: The sources that get no place.
         n_moved: How many of the places are of records that have moved.
+        warnings: About settings that a manifest has taken away.
     """
 
     places: list[Place]
     forgotten: set[str]
     n_moved: int
+    warnings: list[str]
 
 
 def place_claims(catalog: Catalog, claims: Sequence[Claim]) -> Placing:
@@ -49,7 +52,21 @@ def place_claims(catalog: Catalog, claims: Sequence[Claim]) -> Placing:
     newcomers = [claim for claim in unplaced if claim.source not in forgotten]
     places = moves + _new_places(catalog, index, newcomers, whereabouts)
     kept = [claim for claim in claims if claim.source not in forgotten]
-    return Placing(_with_settings(places, catalog.index.extended(places), kept), forgotten, len(moves))
+    index = catalog.index.extended(places)
+    return Placing(_with_settings(places, index, kept), forgotten, len(moves), _removals(index, kept))
+
+
+def _removals(index: Index, claims: Sequence[Claim]) -> list[str]:
+    lost: dict[str, set[str]] = {}
+    for claim in claims:
+        if claim.settings and (place := index.by_source[claim.source]).settings:
+            had = RecordSettings.from_json(place.settings).given()
+            if names := had.keys() - claim.settings.given():
+                lost[place.record_id] = names
+    if not lost:
+        return []
+    gone = ", ".join(sorted(set().union(*lost.values())))
+    return [f"The manifest no longer gives {gone} for {len(lost):,} record(s), such as {min(lost)}."]
 
 
 def _with_settings(places: Sequence[Place], index: Index, claims: Sequence[Claim]) -> list[Place]:

@@ -28,7 +28,7 @@ class Plan:
         shards: The others, by shard. A `Failure` stands for one whose id is taken.
         forgotten: The URLs of the sources that are left out, because their records were forgotten.
         n_moved: How many of the sources are records that OUT had at another place.
-        warnings: A sentence for each damaged file that was found in OUT.
+        warnings: A sentence for each damaged file that was found in OUT, and for settings that it loses.
     """
 
     catalog: Catalog
@@ -69,7 +69,7 @@ def plan_work(workspace: Workspace, sources: Sequence[Source], dry_run: bool = F
         mended = [each.url for each in sources if each.url in failed and catalog.is_done(each)]
         catalog, warnings = settle(catalog, mended)
     index = catalog.index
-    plan = Plan(catalog, [], {}, set(), placing.n_moved, warnings)
+    plan = Plan(catalog, [], {}, set(), placing.n_moved, [*placing.warnings, *warnings])
     for source, claim in zip(sources, claims, strict=True):
         place = index.by_source.get(claim.source)
         if place is None or claim.source in placing.forgotten:

@@ -24,6 +24,12 @@ def with_metadata(path):
     pq.write_table(pa.table(columns, metadata={"sampling_rate": "250", "unit": "uV"}), path, 3000)
 
 
+def with_attrs(path):
+    frame = pd.DataFrame(UV.T, columns=["II", "V5"])
+    frame.attrs = {"fs": 250, "unit": "uV"}
+    frame.to_parquet(path)
+
+
 WRITERS = {
     "a.parquet": (lambda path: frame_of(UV).to_parquet(path, row_group_size=777), {}),
     "metadata.parquet": (with_metadata, {}),
@@ -36,6 +42,17 @@ WRITERS = {
         lambda path: savemat(path, {"s": {"ecg": UV.T, "Fs": 250, "units": "uV", "name": PATIENT}}, True),
         {},
     ),
+    "sensors.mat": (
+        lambda path: savemat(
+            path,
+            {
+                "emg": {"fs": 1000, "unit": "mV", "data": np.tile(UV[0], 4)},
+                "ecg": {"fs": 250, "unit": "uV", "data": UV},
+            },
+        ),
+        {},
+    ),
+    "attrs.parquet": (with_attrs, {}),
     "vectors.mat": (lambda path: savemat(path, {"t": TIME_S, "II": UV[0], "V5": UV[1]}), {"unit": "uV"}),
 }
 

@@ -209,6 +209,57 @@ def test_opening_parses_few_rows_and_a_read_only_its_own(tmp_path, monkeypatch):
     assert len(parsed[-1].split()) == 100
 
 
+def at(i):
+    return stamp(i, 250, "%H:%M:%S.%f")
+
+
+AWKWARD = {
+    "another signal's rate": ("Accelerometer Sample Rate,100 Hz\nECG Sample Rate,250 Hz\nII [uV]", "{a}"),
+    "an earlier rate": ("Device: FS-200\nOriginal sample rate: 500\nSample Rate,250,16 bit\nII [uV]", "{a}"),
+    "an accelerometer and flags": ("time,II [uV],x,y,lead_off,Channel", "{s},{a},{b},{b},0,1"),
+    "a clock with a decimal comma": ("Time;II (uV)", "{comma};{a},0"),
+    "a colon before the ms": ("Time,II (uV)", "{colon},{a}"),
+    "a column of dates": ("Date,Time,II (uV)", "2021-03-14,{clock},{a}"),
+    "matlab's durations": ("Time,II_uV", "{s} sec,{a}"),
+    "a column in few rows": ("time,II_uv,hr", "{s},{a}{hr}"),
+    "r's row names": ('fs = 250\n"II..uV." "RESP"', '"{i}" {a} {b}'),
+    "a counter of 8 bits": ("fs = 250\ncounter,II [uV]", "{byte},{a}"),
+    "ticks": ("fs = 250\nTimestamp (ticks),II [uV]", "{ticks},{a}"),
+}
+
+
+@pytest.mark.parametrize("name", AWKWARD)
+def test_awkward_files_give_their_one_lead(tmp_path, name):
+    def row(i, a, b):
+        clocks = {"clock": at(i), "comma": at(i).replace(".", ","), "colon": at(i).replace(".", ":")}
+        others = {"s": i / 250, "byte": i % 256, "ticks": 131 * i, "hr": "" if i % 99 else ",60"}
+        return AWKWARD[name][1].format(i=i, a=a, b=b, **clocks, **others)
+
+    record = opened(tmp_path / "r.csv", lines(AWKWARD[name][0] + "\n", row))
+    assert (record.fs_hz, [lead.name for lead in record.leads]) == (250, ["II"])
+    assert_array_equal(whole(record), ONE)
+    assert (record.start_date, len(record.warnings)) == (
+        START.date() if "dates" in name else None,
+        "flags" in name,
+    )
+
+
+def test_one_column_with_a_decimal_comma_and_an_offset(tmp_path):
+    record = opened(tmp_path / "r.csv", lines("ECG [uV]\n", lambda i, a, b: f"{a + 9000},25"), fs_hz=250)
+    assert_array_equal(whole(record), ONE + 9000.25)
+
+
+def test_the_numbers_that_pandas_gives_its_columns_are_no_samples(tmp_path):
+    text = lines("0,1\n", lambda i, a, b: f"{a}.0,{b}.0")
+    assert_array_equal(whole(opened(tmp_path / "r.csv", text, fs_hz=250, unit="uV")), UV)
+
+
+def test_a_counter_of_a_few_bits_shows_lost_samples(tmp_path):
+    text = EXPORTS["opensignals"][0].splitlines()
+    record = opened(tmp_path / "r.txt", "\n".join(text[:5003] + text[5008:]), unit="mV", gain=1000)
+    assert np.flatnonzero(np.isnan(whole(record))).tolist() == list(range(5000, 5005))
+
+
 def test_gzipped(tmp_path):
     record = opened(tmp_path / "r.csv.gz", gzip.compress(CLEAN.encode()))
     assert record.record_id == "r"
@@ -226,11 +277,19 @@ def test_empty_cells_keep_their_time_where_there_are_no_stamps(tmp_path, n_leads
     assert_array_equal(whole(record), expected)
 
 
-@pytest.mark.parametrize("title", [PATIENT, f"{PATIENT} ECG", f"Name,{PATIENT}", f"ECG of,{PATIENT}"])
+@pytest.mark.parametrize(
+    "title",
+    [
+        PATIENT,
+        f"{PATIENT} ECG",
+        f"{PATIENT}\nuV",
+        *(f"{a},{PATIENT}{b}" for a in ("Name", "ECG") for b in ("", " Raw", "\nuV,uV")),
+    ],
+)
 def test_a_line_about_the_patient_names_no_lead(tmp_path, title):
     text = lines(title + "\n", lambda i, a, b: f"{a},{b}" if "," in title else f"{a}")
     assert PATIENT not in repr(opened(tmp_path / "r.csv", text, fs_hz=250, unit="uV", leads=("0",)))
-    with pytest.raises(RecordError, match="its signals are signal 0") as raised:
+    with pytest.raises(RecordError, match=r"its signals are .*signal \d") as raised:
         opened(tmp_path / "r.csv", text, fs_hz=250, unit="uV", leads=("V5",))
     assert PATIENT not in str(raised.value)
 
@@ -260,7 +319,7 @@ def test_flags_fill_in_and_a_manifest_replaces(tmp_path):
 @pytest.mark.parametrize(
     ("text", "flags", "cause"),
     [
-        (EXPORTS["polar"][0], {"unit": "uV"}, "sampling rate: give it with --fs"),
+        (EXPORTS["polar"][0], {"unit": "uV"}, "one sampling rate: give it with --fs"),
         (EXPORTS["polar"][0], {"fs_hz": 130, "gain": 2}, "unit of signal 0: give it with --unit"),
         (lines("time,ecg\n", lambda i, a, b: f"{i},{a}"), {"unit": "uV"}, "give it with --fs"),
         (CLEAN.replace("[mV]", "[counts]"), {"unit": "mV"}, "II is in counts.*--gain"),
@@ -273,6 +332,25 @@ def test_flags_fill_in_and_a_manifest_replaces(tmp_path):
         (lines("t [s],II [mV]\n", lambda i, a, b: f"{i / 10},{a}"), {}, "rate is 10 Hz"),
         (lines("t [s],II [mV]\n", lambda i, a, b: f"{i / 250 + (i > 99) * 1e9},{a}"), {}, "limit is 90 days"),
         (lines("t,II [uV]\n", lambda i, a, b: f"{99 - i / 250},{a}"), {"fs_hz": 250}, "earliest first"),
+        (EXPORTS["polar"][0], {}, "--unit.*Also.*--fs"),
+        (lines("fs = 250\nfs = 500\nII [uV]\n", lambda i, a, b: f"{a}"), {}, "one sampling rate"),
+        (
+            lines("fs: 250\nUnit: uV\nResolution: 2.5\nII\n", lambda i, a, b: f"{a}"),
+            {},
+            "may be counts.*--gain",
+        ),
+        (
+            lines("t,II [uV]\n", lambda i, a, b: f"{i / 250 + max(i - 5000, 0) / 1000},{a}"),
+            {},
+            "more than one",
+        ),
+        (
+            lines("t,lead,uV\n", lambda i, a, b: f"{i / 250},II,{a}\n{i / 250},V5,{b}"),
+            {},
+            "a row for each lead",
+        ),
+        (lines("t,value,x,y\n", lambda i, a, b: f"{i / 250},{a},{b},{b}"), {"unit": "uV"}, "--leads"),
+        ("id,age\n1,63\n2,50\n3,71\n", {"fs_hz": 250, "unit": "uV"}, "less than a second"),
         ("record,sex\na,f\nb,m\n", {}, "no column of plain numbers"),
         ("", {}, "no column of plain numbers"),
         (bytes(range(256)) * 99, {}, ""),

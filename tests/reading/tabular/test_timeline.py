@@ -18,6 +18,7 @@ CLOCKS = {
     "jitter": SAMPLES / FS_HZ + RANDOM.normal(0, 0.004, len(SAMPLES)),
     "one a packet": ARRIVAL_S,
     "bursts": ARRIVAL_S + SAMPLES % PACKET * 2e-5,
+    "counted back from a packet's arrival": ARRIVAL_S - (PACKET - SAMPLES % PACKET) / FS_HZ,
     "only a packet's first": np.where(SAMPLES % PACKET, np.nan, ARRIVAL_S),
     "stalls that catch up": np.maximum.accumulate(ARRIVAL_S + 2.0 * (SAMPLES // PACKET % 200 == 150)),
     "wrong stamps": np.where(np.isin(SAMPLES, [0, 1024, 50_000, SAMPLES[-1]]), 1e6, SAMPLES / FS_HZ),
@@ -36,6 +37,7 @@ def stretches_of(stamps, part=9_001, reads=None):
 def test_an_unbroken_recording_has_no_holes(clock):
     found = stretches_of(CLOCKS[clock])
     assert (found.rows.tolist(), found.n_set_back) == ([0, len(SAMPLES)], 0)
+    assert found.has_one_rate
     assert abs(found.step * FS_HZ - 1) <= found.step_error + 1e-12 < 0.01
 
 
@@ -54,6 +56,18 @@ def test_lost_packets_are_gaps_at_their_very_rows(clock):
 def test_one_missing_row_shows_on_a_steady_clock():
     found = stretches_of(np.delete(CLOCKS["whole ms"], 30_000))
     assert (found.rows[1], found.starts[1]) == (30_000, 30_001)
+
+
+@pytest.mark.parametrize("share", [0.01, 0.05, 0.3])
+def test_many_single_lost_rows_leave_the_rate_alone(share):
+    kept = SAMPLES[np.random.default_rng(0).uniform(size=len(SAMPLES)) > share]
+    assert stretches_of(kept / FS_HZ).step * FS_HZ == pytest.approx(1, abs=1e-4)
+
+
+@pytest.mark.parametrize("fs_hz", [360, 512, 800, 1024, 2000])
+def test_stamps_in_whole_ms_at_any_rate(fs_hz):
+    found = stretches_of(np.round(SAMPLES / fs_hz, 3))
+    assert (len(found.starts), found.step * fs_hz) == (1, pytest.approx(1, abs=1e-4))
 
 
 def test_samples_are_counted_on_where_the_clock_is_set_back():
