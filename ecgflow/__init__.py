@@ -42,12 +42,14 @@ if TYPE_CHECKING:
     from ecgflow.results.tables.averaged_beats import stack_waveforms as stack_waveforms
     from ecgflow.storage.files import S3Options as S3Options
     from ecgflow.storage.files import Storage as Storage
+    from ecgflow.study import summarise as summarise
     from ecgflow.withdrawal import allow_again as allow_again
     from ecgflow.withdrawal import forget as forget
 
 _HOMES = {
     "analyse": "notebook",
     "open_tables": "results.output.reader",
+    "summarise": "study",
     "forget": "withdrawal",
     "allow_again": "withdrawal",
     "load_config": "config.load",

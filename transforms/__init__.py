@@ -34,6 +34,7 @@ from ecgflow.transforms.stages import (
     MapBlocks,
     RunStages,
 )
+from ecgflow.transforms.study import SummariseStudy
 from ecgflow.transforms.tables import AnalyseRecords, TableCollections, ToTables
 
 __all__ = [
@@ -65,6 +66,7 @@ __all__ = [
     "Source",
     "Span",
     "SummariseRecords",
+    "SummariseStudy",
     "TableCollections",
     "ToTables",
     "WriteTables",

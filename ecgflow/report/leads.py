@@ -10,7 +10,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecgflow.model.arrays import Doubles
-from ecgflow.record.events import Row
 from ecgflow.record.lead_history import AveragedBeat, LeadBeats, resting_windows
 from ecgflow.record.trends.windows import WINDOW_S
 from ecgflow.report.packing import Packed, pack
@@ -60,15 +59,6 @@ def split_leads(trend: pa.Table, averaged_beats: pa.Table) -> list[Lead]:
         )
         for index, first, n in zip(indices.tolist(), firsts, counts, strict=True)
     ]
-
-
-def heart_rate_bpm(row: Row, leads: list[Lead]) -> Doubles:
-    """The rate of each window that counts for the lowest and highest rate in `row`, its row of `records`."""
-    hr_bpm = leads[0].series("hr_bpm")
-    if row["hr_min_bpm"] is None or row["hr_max_bpm"] is None:
-        return np.full_like(hr_bpm, np.nan)
-    good = np.any([lead.trend["quality"].to_numpy() == "good" for lead in leads], axis=0)
-    return np.where(good & (hr_bpm >= row["hr_min_bpm"]) & (hr_bpm <= row["hr_max_bpm"]), hr_bpm, np.nan)
 
 
 def packed_trends(leads: list[Lead]) -> dict[str, Any]:

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
-import numpy as np
 import pyarrow as pa
 
 from ecgflow.record.events import Row
 from ecgflow.results.output.reader import Tables
 from ecgflow.results.tables.averaged_beats import AVERAGE_S
+from ecgflow.summary.by_record import by_record
 
 _COLUMNS = {
     "trend": [
@@ -38,13 +38,3 @@ def page_row_reader(tables: Tables, records: list[Row]) -> Callable[[str], dict[
         else:
             readers[name] = partial(tables.read, name, columns=columns)
     return lambda record_id: {name: rows_of(record_id) for name, rows_of in readers.items()}
-
-
-def by_record(table: pa.Table) -> Callable[[str], pa.Table]:
-    """A function from a `record_id` to its rows of `table`."""
-    table = table.sort_by("record_id")
-    counted = table["record_id"].value_counts()
-    counts = counted.field("counts").to_numpy()
-    ranges = zip((np.cumsum(counts) - counts).tolist(), counts.tolist(), strict=True)
-    range_of = dict(zip(counted.field("values").to_pylist(), ranges, strict=True))
-    return lambda record_id: table.slice(*range_of.get(record_id, (0, 0)))

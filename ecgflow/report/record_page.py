@@ -11,12 +11,13 @@ from ecgflow.report.cards import RHYTHM_NAMES, Card, RhythmGroup, cards_of, rate
 from ecgflow.report.clock import Clock
 from ecgflow.report.excerpts import Excerpts
 from ecgflow.report.figures import Figures
-from ecgflow.report.hours import hourly_table
-from ecgflow.report.leads import Lead, heart_rate_bpm, packed_beats, packed_trends, split_leads
+from ecgflow.report.leads import Lead, packed_beats, packed_trends, split_leads
 from ecgflow.report.rendering import render
 from ecgflow.report.summary import shown_row
 from ecgflow.results.output.provenance import Provenance
 from ecgflow.results.tables.schemas import WAVEFORM_START_MS, WAVEFORM_STEP_MS
+from ecgflow.summary.hours import hourly_rows, total_row
+from ecgflow.summary.stored_record import StoredRecord
 
 _PAGE_BYTES, _FEWEST_BYTES_FOR_BEATS = 2_900_000, 400_000
 
@@ -41,16 +42,17 @@ def record_page(
         excerpts: Its source. Without it, or if it fails, the page has all but the strips.
     """
     leads, beats = split_leads(read["trend"], read["averaged_beats"]), read["beats"].sort_by("time_s")
-    rhythms = read["rhythms"].to_pylist()
-    cards, groups = cards_of(read["episodes"].to_pylist()), rhythm_groups(rhythms)
-    extremes = rate_extremes(leads[0].series("time_s"), heart_rate_bpm(row, leads))
+    stored = StoredRecord(
+        row, read["trend"], beats, read["episodes"].to_pylist(), read["rhythms"].to_pylist()
+    )
+    cards, groups = cards_of(stored.episodes), rhythm_groups(stored.rhythms)
+    extremes = rate_extremes(stored.window_s, stored.counted_rate_bpm)
     figures = Figures(leads, beats, excerpts)
     figures.add_cards(cards)
     figures.add_rhythms(groups)
     figures.add_rates(extremes)
 
     clock, duration_s = Clock(row["start_date"], row["start_time"]), row["duration_s"]
-    events = [card.event for card in cards if not card.is_axis_shift]
     html = render(
         "record.html",
         record=shown_row(row),
@@ -62,7 +64,8 @@ def record_page(
         cards=cards,
         rhythms=groups,
         rhythm_names=RHYTHM_NAMES,
-        hours=hourly_table(row, clock.offset_s, leads, beats, events, rhythms),
+        hours=hourly_rows(stored),
+        whole=total_row(stored),
         figures=figures,
         data=_page_data(duration_s, clock, leads, cards, groups, figures),
     )

@@ -21,8 +21,9 @@ from ecgflow.version import __version__
 COMMANDS = {
     "run": "turn an archive of recordings into Parquet tables",
     "episodes": "find a run's episodes again under other rules, without the archive",
+    "summarise": "turn a run's tables into a study's endpoints, as Parquet, CSV and a page",
     "forget": "remove records from a run's tables, for good",
-    "demo": "simulate a small archive with known episodes, run it, show what was found",
+    "demo": "simulate a small study with known episodes, run it, show what was found",
     "report": "write an HTML report of a run's tables",
     "config": "print the full configuration, with its units",
     "simulate": "write a synthetic archive with its true labels",
@@ -87,7 +88,7 @@ def parse(words: Sequence[str]) -> tuple[ModuleType, argparse.Namespace]:
 
 
 def _overview() -> Parser:
-    commands = "\n".join(f"  {name:<10}{about}" for name, about in COMMANDS.items())
+    commands = "\n".join(f"  {name:<11}{about}" for name, about in COMMANDS.items())
     parser = Parser(
         prog="ecgflow",
         usage="ecgflow COMMAND ...",

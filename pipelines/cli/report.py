@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from ecgflow.pipelines.cli import options
@@ -23,20 +25,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write the report, and return the exit status."""
-    from tqdm import tqdm
-
     from ecgflow.report.write import write_report
 
-    with tqdm(unit=" pages", leave=False, disable=None) as bar:
+    with progress_bar("pages") as advance:
+        storage = options.storage_from(args)
+        report = write_report(args.out, figures=not args.no_figures, source_storage=storage, progress=advance)
+    print_report(report)
+    return 0
+
+
+@contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """A function that takes the number done and the number in all, and shows them on a terminal."""
+    from tqdm import tqdm
+
+    with tqdm(unit=f" {unit}", leave=False, disable=None) as bar:
 
         def advance(done: int, total: int) -> None:
             bar.total = total
             bar.update(done - bar.n)
 
-        storage = options.storage_from(args)
-        report = write_report(args.out, figures=not args.no_figures, source_storage=storage, progress=advance)
-    print_report(report)
-    return 0
+        yield advance
 
 
 def print_report(report: Report) -> None:

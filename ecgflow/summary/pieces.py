@@ -1,0 +1,105 @@
+"""The summary's rows for one shard of OUT. This is the unit of work, on one machine and on a cluster."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from ecgflow.errors import DamagedError
+from ecgflow.model.record_settings import RecordSettings
+from ecgflow.record.events import Row
+from ecgflow.results.output.reader import StoredTables
+from ecgflow.results.tables.columns import rows_table
+from ecgflow.results.tables.schemas import EMPTY
+from ecgflow.storage.urls import printable
+from ecgflow.summary.burden import events_of
+from ecgflow.summary.by_record import by_record
+from ecgflow.summary.diary import diary_rows, entry_row
+from ecgflow.summary.endpoints import event_columns
+from ecgflow.summary.hours import hourly_rows
+from ecgflow.summary.leads import lead_rows
+from ecgflow.summary.plan import Notes, Piece, Study
+from ecgflow.summary.repeat import reasons_to_repeat
+from ecgflow.summary.schemas import FROM_RECORDS, SCHEMAS, endpoints_schema
+from ecgflow.summary.stored_record import StoredRecord
+
+TREND_COLUMNS = [
+    *("record_id", "lead", "time_s", "lead_name", "quality", "hr_bpm"),
+    *("st_uncertainty_uv", "st_reference_uv", "st_deviation_uv", "qrs_ms"),
+]
+BEAT_COLUMNS = ["record_id", "time_s", "label", "rr_ms"]
+
+
+@dataclass(frozen=True)
+class Part:
+    """The rows that a piece adds to each table, and a sentence for each of its files that is damaged."""
+
+    tables: dict[str, pa.Table]
+    warnings: list[str]
+
+
+def summarise_piece(piece: Piece, study: Study) -> Part:
+    """A damaged file costs only its own shard's results. Raises `StorageError` if OUT cannot be read."""
+    rows: dict[str, list[Row]] = {name: [] for name in SCHEMAS}
+    try:
+        stored, warnings = _read(piece), []
+    except DamagedError as error:
+        stored, warnings = None, [str(error)]
+    for row, notes in sorted(piece.records, key=lambda each: each[0]["record_id"]):
+        basis = piece.shard.bases.get(row["record_id"])
+        row = _without_passwords(row) | notes.clock
+        if stored and basis and basis.is_complete:
+            own = _rows_of(stored(row), notes, study)
+        else:
+            reason = "damaged" if basis else "failed"
+            own = {
+                "endpoints": [
+                    {name: row[name] for name in ("record_id", *FROM_RECORDS)} | {"repeat": [reason]}
+                ],
+                "diary": [entry_row(row, entry) for entry in notes.entries],
+            }
+        own["endpoints"][0] |= notes.columns
+        for name, each in own.items():
+            rows[name] += each
+    schemas = SCHEMAS | {"endpoints": endpoints_schema(study.own_columns)}
+    return Part({name: rows_table(schemas[name], each) for name, each in rows.items()}, warnings)
+
+
+def _read(piece: Piece) -> Callable[[Row], StoredRecord]:
+    """Each file is read once. The result gives a record's rows for its row of `records`."""
+    tables = StoredTables(piece.folder, {piece.name: piece.shard}, EMPTY["records"])
+    has_old = any(basis.methods_version == 1 for basis in piece.shard.bases.values())
+    trend = by_record(tables.read("trend", columns=TREND_COLUMNS))
+    beats = by_record(tables.read("beats", columns=BEAT_COLUMNS + ["qrs_ms"] * has_old))
+    episodes, rhythms = by_record(tables.episodes), by_record(tables.rhythms)
+
+    def stored(row: Row) -> StoredRecord:
+        name = row["record_id"]
+        return StoredRecord(
+            row, trend(name), beats(name), episodes(name).to_pylist(), rhythms(name).to_pylist()
+        )
+
+    return stored
+
+
+def _rows_of(record: StoredRecord, notes: Notes, study: Study) -> dict[str, list[Row]]:
+    settings = RecordSettings.from_json(record.row["settings"])
+    rest_s = (settings.rest_from_s or 0.0, settings.rest_to_s) if settings.rest_to_s else study.rest_s
+    leads, columns = lead_rows(record, rest_s), event_columns(record)
+    is_short = columns["analysable_h"] < study.needed_h(record.row["duration_s"])
+    columns["repeat"] = reasons_to_repeat(record, leads, is_short)
+    entries, counts = diary_rows(record.row, notes.entries, events_of(record)[1])
+    if entries and columns["n_events"] is not None:
+        columns |= counts
+    return {
+        "hourly": hourly_rows(record),
+        "leads": leads,
+        "diary": entries,
+        "endpoints": [record.row | columns],
+    }
+
+
+def _without_passwords(row: Row) -> Row:
+    """The first release stored them with the URLs in its messages."""
+    warnings = [printable(warning) for warning in row["warnings"] or ()]
+    return row | {"error": row["error"] and printable(row["error"]), "warnings": warnings}
