@@ -39,14 +39,14 @@ def write_archive(
     if n_records < 1:
         raise UsageError(f"the number of records must be 1 or more, not {n_records}")
     bases = {each: join(normalise(folder), f"sim{each:04}") for each in range(seed, seed + n_records)}
-    refuse(url for base in bases.values() for url in _foreign_files(base, Storage()))
+    refuse(url for base in bases.values() for url in foreign_files(base, Storage()))
     for each, base in bases.items():
         record = simulate(draw_patient(each, 3600 * hours, n_leads, fs_hz, tidy=tidy), each)
         write_record(record, base)
         yield name_of(base), record
 
 
-def _foreign_files(base: str, storage: Storage) -> list[str]:
+def foreign_files(base: str, storage: Storage) -> list[str]:
     """The files that `write_record` would replace, unless it wrote them. Earlier releases left no comment."""
     header, samples, beats, waves = (
         storage.info(f"{base}.{each}") for each in ("hea", "dat", "atr", TRUE_WAVES)

@@ -110,6 +110,8 @@ def test_what_another_run_saved_inside_input_is_no_patient(here, ecgflow_says):
         ("new/archive/sim0001.dat", "demo new"),
         ("new/records/mine.csv", "demo new"),
         ("new/report/index.html", "demo new"),
+        ("new/diary.csv", "demo new"),
+        ("new/summary/leads.csv", "demo new"),
         ("new/stress.parquet", "evaluate noise archive --output new"),
         ("new/snr_gain_db.png", "evaluate noise archive --output new"),
     ],
