@@ -6,6 +6,7 @@ from functools import partial
 
 from ecgflow.config.names import unknown_name
 from ecgflow.errors import StorageError, UsageError
+from ecgflow.reading.archive.outputs import FOLDERS
 from ecgflow.results.output.catalog import Catalog, add_places, read_catalog
 from ecgflow.results.output.change import retrying
 from ecgflow.results.output.claims import content_of, record_at
@@ -19,7 +20,7 @@ from ecgflow.results.output.upkeep import settle
 from ecgflow.results.output.work import Workspace
 from ecgflow.results.tables.schemas import FORMAT_VERSION
 from ecgflow.storage.files import PARTIAL_SUFFIX, Storage
-from ecgflow.storage.urls import Location, name_of, normalise, printable
+from ecgflow.storage.urls import Location, join, name_of, normalise, printable
 
 
 def forget(out: Location, record_ids: str | Sequence[str], storage: Storage | None = None) -> list[str]:
@@ -35,7 +36,7 @@ def forget(out: Location, record_ids: str | Sequence[str], storage: Storage | No
 
     Returns:
         A sentence for each thing that may still hold their data, and that ecgflow does not delete: a copy
-        of the recording under another id, or a file that was changed by hand.
+        of the recording under another id, a file that was changed by hand, or a summary inside `out`.
 
     Raises:
         UsageError: `out` has never had one of the records. Nothing is then removed.
@@ -48,7 +49,7 @@ def forget(out: Location, record_ids: str | Sequence[str], storage: Storage | No
         _tombstone(catalog, place).put(workspace.folder)
     warnings += _remove_forgotten(workspace)
     workspace.remove_leftovers(())
-    return warnings
+    return warnings + _summaries(workspace.folder)
 
 
 def allow_again(out: Location, record_ids: str | Sequence[str], storage: Storage | None = None) -> None:
@@ -146,6 +147,17 @@ def _copies(catalog: Catalog, record_ids: Collection[str]) -> list[str]:
         f"The record {name!r} is the same recording as {going[first]!r}, and stays unless you forget it too."
         for name, first in original.items()
         if first in going and name not in record_ids
+    ]
+
+
+def _summaries(folder: OutputFolder) -> list[str]:
+    """Only those in a folder directly inside OUT can be found."""
+    from ecgflow.summary.folder import LEDGER
+
+    return [
+        f"The summary in {printable(url)} may hold a forgotten record: run `ecgflow summarise` again."
+        for url in folder.storage.folders(folder.url)
+        if name_of(url) not in FOLDERS and folder.storage.exists(join(url, LEDGER))
     ]
 
 
