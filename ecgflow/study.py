@@ -19,7 +19,7 @@ from ecgflow.summary.diary import PROBLEMS
 from ecgflow.summary.folder import PAGE, SummaryFolder
 from ecgflow.summary.pieces import Part, summarise_piece
 from ecgflow.summary.plan import Study, check_min_hours, plan_study
-from ecgflow.summary.schemas import SCHEMAS, endpoints_schema
+from ecgflow.summary.schemas import study_schemas
 from ecgflow.summary.table_files import TableFiles
 
 _MOST_THREADS = 4  # Each holds a shard's rows, and more threads would only wait for the GIL.
@@ -97,7 +97,7 @@ def folders_of(out: Location, output: Location, storage: Storage) -> tuple[Outpu
 
 def write_summary(study: Study, parts: Iterable[Part], target: SummaryFolder) -> StudySummary:
     """Store the parts of all pieces. Only the endpoints and what the page shows are held in memory."""
-    schemas = SCHEMAS | {"endpoints": endpoints_schema(study.own_columns)}
+    schemas = study_schemas(study.own_columns)
     page, warnings, kept = StudyPage(study), list(study.warnings), [schemas["endpoints"].empty_table()]
     with ExitStack() as stack:
         tables = {name: stack.enter_context(closing(TableFiles(name, schemas[name]))) for name in schemas}

@@ -16,6 +16,7 @@ from ecgflow.report.rendering import render
 from ecgflow.report.summary import shown_row
 from ecgflow.results.output.provenance import Provenance
 from ecgflow.results.tables.schemas import WAVEFORM_START_MS, WAVEFORM_STEP_MS
+from ecgflow.summary.burden import burdens_of
 from ecgflow.summary.hours import hourly_rows, total_row
 from ecgflow.summary.stored_record import StoredRecord
 
@@ -53,6 +54,7 @@ def record_page(
     figures.add_rates(extremes)
 
     clock, duration_s = Clock(row["start_date"], row["start_time"]), row["duration_s"]
+    burdens = burdens_of(stored)
     html = render(
         "record.html",
         record=shown_row(row),
@@ -64,8 +66,8 @@ def record_page(
         cards=cards,
         rhythms=groups,
         rhythm_names=RHYTHM_NAMES,
-        hours=hourly_rows(stored),
-        whole=total_row(stored),
+        hours=hourly_rows(stored, burdens),
+        whole=total_row(stored, burdens),
         figures=figures,
         data=_page_data(duration_s, clock, leads, cards, groups, figures),
     )

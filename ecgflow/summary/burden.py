@@ -8,9 +8,9 @@ from ecgflow.dsp.runs import runs
 from ecgflow.model.arrays import Doubles
 from ecgflow.record.events import Row, overlapping_groups
 from ecgflow.record.lead_history import windows_within
-from ecgflow.record.rhythms.spans import covered_s, joined
+from ecgflow.record.rhythms.spans import as_spans, covered_s, joined
 from ecgflow.record.trends.windows import WINDOW_S
-from ecgflow.summary.stored_record import StoredRecord, spans_of
+from ecgflow.summary.stored_record import StoredRecord
 
 _RULE_UV = 100.0  # the 1 mm of the 1×1×1 rule
 
@@ -20,12 +20,14 @@ class Burden:
     """What counts under one definition.
 
     Attributes:
+        columns: The names of its count, its time and its area in the tables.
         onsets_s: Of its events, in order.
         spans_s: The time that counts, shaped (spans, 2), in order and without overlaps.
         window_s, size_uv: The centre of each window, and its largest deviation that counts, without sign.
         is_complete: False if the tables do not tell of every episode whether it counts.
     """
 
+    columns: tuple[str, str, str]
     onsets_s: Doubles
     spans_s: Doubles
     window_s: Doubles
@@ -48,22 +50,26 @@ def events_of(record: StoredRecord) -> tuple[list[list[Row]], Doubles]:
     They are grouped as the run groups them, since the first release wrote no `events`.
     """
     groups = overlapping_groups(record.counted)
-    spans_s = [(group[0]["onset_s"], max(row["end_s"] for row in group)) for group in groups]
-    return groups, np.array(spans_s, np.float64).reshape(-1, 2)
+    return groups, as_spans([(group[0]["onset_s"], max(row["end_s"] for row in group)) for group in groups])
 
 
-def whole_burden(record: StoredRecord) -> Burden:
+def burdens_of(record: StoredRecord) -> list[Burden]:
+    """Under each of the two definitions."""
+    return [_whole_burden(record), _burden_1x1x1(record)]
+
+
+def _whole_burden(record: StoredRecord) -> Burden:
     """Every event, from its onset to its end."""
     size_uv, spans_s = np.zeros(len(record.window_s)), events_of(record)[1]
     for episode in record.counted:
         windows, deviation_uv = _course(record, episode, record.deviation_uv)
         size_uv[windows] = np.maximum(size_uv[windows], np.sign(episode["peak_deviation_uv"]) * deviation_uv)
-    return Burden(spans_s[:, 0], spans_s, record.window_s, size_uv)
+    return Burden(("n_events", "st_burden_s", "area_uv_s"), spans_s[:, 0], spans_s, record.window_s, size_uv)
 
 
-def burden_1x1x1(record: StoredRecord) -> Burden:
+def _burden_1x1x1(record: StoredRecord) -> Burden:
     """The events with an episode that meets the rule, for as long as such an episode is beyond 100 µV."""
-    size_uv, deep_s = np.zeros(len(record.window_s)), [spans_of([])]
+    size_uv, deep_s = np.zeros(len(record.window_s)), [as_spans([])]
     # Where the level at rest lies above the isoelectric line, the rule counts from that line.
     depth_uv = record.deviation_uv + np.fmax(record.by_lead("st_reference_uv"), 0)
     for episode in (row for row in record.counted if row["meets_1x1x1"]):
@@ -77,7 +83,10 @@ def burden_1x1x1(record: StoredRecord) -> Burden:
     is_complete = all(
         row["meets_1x1x1"] is not None for row in record.counted if row["direction"] == "depression"
     )
-    return Burden(spans_s[meets, 0], joined(np.concatenate(deep_s)), record.window_s, size_uv, is_complete)
+    columns = ("n_events_1x1x1", "st_burden_1x1x1_s", "area_1x1x1_uv_s")
+    return Burden(
+        columns, spans_s[meets, 0], joined(np.concatenate(deep_s)), record.window_s, size_uv, is_complete
+    )
 
 
 def _course(record: StoredRecord, episode: Row, by_lead_uv: Doubles) -> tuple[slice, Doubles]:

@@ -4,11 +4,11 @@ import numpy as np
 
 from ecgflow.beat.features.medians import known_median
 from ecgflow.record.events import Row
-from ecgflow.summary.burden import burden_1x1x1, events_of, whole_burden
+from ecgflow.summary.burden import Burden, events_of
 from ecgflow.summary.stored_record import DAY_S, HOUR_S, StoredRecord
 
 
-def event_columns(record: StoredRecord) -> Row:
+def event_columns(record: StoredRecord, burdens: list[Burden]) -> Row:
     """None and NaN are unknown.
 
     As in `records`, a record without events has counts of 0 only if some lead was measured, and times and
@@ -18,11 +18,10 @@ def event_columns(record: StoredRecord) -> Row:
     no_count = 0 if record.counted or record.is_lead_measured.any() else None
     no_time = 0.0 if record.counted or record.is_lead_measured.all() else None
     columns: Row = {"analysable_h": analysable_s / HOUR_S}
-    for rule, burden in ("", whole_burden(record)), ("_1x1x1", burden_1x1x1(record)):
-        names = f"n_events{rule}", f"st_burden{rule}_s", f"area{rule}_uv_s"
+    for burden in burdens:
         nothing = (no_count, no_time, no_time) if burden.is_complete else (None, None, None)
         totals = burden.between(np.array([0.0, record.row["duration_s"]]))
-        for name, (total,), if_none in zip(names, totals, nothing, strict=True):
+        for name, (total,), if_none in zip(burden.columns, totals, nothing, strict=True):
             columns[name] = value = total or if_none
             columns[f"{name}_per_day"] = value and value * DAY_S / analysable_s
 

@@ -10,42 +10,41 @@ from ecgflow.model.arrays import Doubles
 from ecgflow.record.events import Row
 from ecgflow.record.rhythms.heart_rate import mostly_timed
 from ecgflow.record.rhythms.spans import covered_s, joined
-from ecgflow.summary.burden import burden_1x1x1, whole_burden
+from ecgflow.summary.burden import Burden
 from ecgflow.summary.stored_record import HOUR_S, StoredRecord, seconds_of_day
 
 
-def hourly_rows(record: StoredRecord) -> list[Row]:
+def hourly_rows(record: StoredRecord, burdens: list[Burden]) -> list[Row]:
     """The record's rows of `hourly`. Without a clock, its hours count from its start."""
     date, time, duration_s = (record.row[name] for name in ("start_date", "start_time", "duration_s"))
     first_hour, late_s = divmod(seconds_of_day(time or dt.time()), HOUR_S)
     edges_s = np.array([0.0, *np.arange(HOUR_S - late_s, duration_s, HOUR_S), duration_s])
-    rows = _rows_between(record, edges_s)
+    rows = _rows_between(record, burdens, edges_s)
     for hours, row in enumerate(rows, int(first_hour)):
         row["hour_of_day"] = None if time is None else hours % 24
         row["date"] = None if None in (date, time) else date + dt.timedelta(days=hours // 24)
     return rows
 
 
-def total_row(record: StoredRecord) -> Row:
+def total_row(record: StoredRecord, burdens: list[Burden]) -> Row:
     """The same measures of the whole record."""
-    return _rows_between(record, np.array([0.0, record.row["duration_s"]]))[0]
+    return _rows_between(record, burdens, np.array([0.0, record.row["duration_s"]]))[0]
 
 
-def _rows_between(record: StoredRecord, edges_s: Doubles) -> list[Row]:
-    columns = _st_columns(record, edges_s) | _beat_columns(record, edges_s)
+def _rows_between(record: StoredRecord, burdens: list[Burden], edges_s: Doubles) -> list[Row]:
+    columns = _st_columns(record, burdens, edges_s) | _beat_columns(record, edges_s)
     columns |= _rhythm_columns(record, edges_s, columns["n_beats"])
     columns |= {"start_s": edges_s[:-1].tolist(), "end_s": edges_s[1:].tolist()}
     rows = (dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True))
     return [{"record_id": record.row["record_id"]} | row for row in rows]
 
 
-def _st_columns(record: StoredRecord, edges_s: Doubles) -> dict[str, list]:
+def _st_columns(record: StoredRecord, burdens: list[Burden], edges_s: Doubles) -> dict[str, list]:
     analysable_s = _seconds_between(edges_s, record.analysable_spans_s())
     columns: dict[str, list] = {"analysable_s": analysable_s}
-    for rule, burden in ("", whole_burden(record)), ("_1x1x1", burden_1x1x1(record)):
-        names = f"n_events{rule}", f"st_burden{rule}_s", f"area{rule}_uv_s"
+    for burden in burdens:
         looked_for = analysable_s if burden.is_complete else [0.0] * len(analysable_s)
-        for name, values in zip(names, burden.between(edges_s), strict=True):
+        for name, values in zip(burden.columns, burden.between(edges_s), strict=True):
             columns[name] = _zero_only_where(looked_for, values)
     return columns
 

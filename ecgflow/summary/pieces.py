@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-from ecgflow.errors import DamagedError
+from ecgflow.errors import DamagedError, StorageError
 from ecgflow.model.record_settings import RecordSettings
 from ecgflow.record.events import Row
 from ecgflow.results.output.reader import StoredTables
+from ecgflow.results.output.shard_file import find_file
 from ecgflow.results.tables.columns import rows_table
 from ecgflow.results.tables.schemas import EMPTY
 from ecgflow.storage.urls import printable
-from ecgflow.summary.burden import events_of
+from ecgflow.summary.burden import burdens_of, events_of
 from ecgflow.summary.by_record import by_record
 from ecgflow.summary.diary import diary_rows, entry_row
 from ecgflow.summary.endpoints import event_columns
@@ -20,7 +21,7 @@ from ecgflow.summary.hours import hourly_rows
 from ecgflow.summary.leads import lead_rows
 from ecgflow.summary.plan import Notes, Piece, Study
 from ecgflow.summary.repeat import reasons_to_repeat
-from ecgflow.summary.schemas import FROM_RECORDS, SCHEMAS, endpoints_schema
+from ecgflow.summary.schemas import FROM_RECORDS, SCHEMAS, study_schemas
 from ecgflow.summary.stored_record import StoredRecord
 
 TREND_COLUMNS = [
@@ -43,25 +44,25 @@ def summarise_piece(piece: Piece, study: Study) -> Part:
     rows: dict[str, list[Row]] = {name: [] for name in SCHEMAS}
     try:
         stored, warnings = _read(piece), []
-    except DamagedError as error:
+    except StorageError as error:
+        files = (find_file(piece.folder, piece.name, piece.shard, table) for table in piece.shard.tables)
+        if not isinstance(error, DamagedError) and all(files):
+            raise
         stored, warnings = None, [str(error)]
     for row, notes in sorted(piece.records, key=lambda each: each[0]["record_id"]):
-        basis = piece.shard.bases.get(row["record_id"])
-        row = _without_passwords(row) | notes.clock
-        if stored and basis and basis.is_complete:
-            own = _rows_of(stored(row), notes, study)
+        basis, row = piece.shard.bases.get(row["record_id"]), _without_passwords(row) | notes.clock
+        record = stored(row) if stored and basis and basis.is_complete else None
+        if record and record.leads:
+            own = _rows_of(record, notes, study)
         else:
-            reason = "damaged" if basis else "failed"
             own = {
-                "endpoints": [
-                    {name: row[name] for name in ("record_id", *FROM_RECORDS)} | {"repeat": [reason]}
-                ],
+                "endpoints": [{"repeat": ["damaged" if basis else "failed"]}],
                 "diary": [entry_row(row, entry) for entry in notes.entries],
             }
-        own["endpoints"][0] |= notes.columns
+        own["endpoints"][0] |= {name: row[name] for name in ("record_id", *FROM_RECORDS)} | notes.columns
         for name, each in own.items():
             rows[name] += each
-    schemas = SCHEMAS | {"endpoints": endpoints_schema(study.own_columns)}
+    schemas = study_schemas(study.own_columns)
     return Part({name: rows_table(schemas[name], each) for name, each in rows.items()}, warnings)
 
 
@@ -85,17 +86,18 @@ def _read(piece: Piece) -> Callable[[Row], StoredRecord]:
 def _rows_of(record: StoredRecord, notes: Notes, study: Study) -> dict[str, list[Row]]:
     settings = RecordSettings.from_json(record.row["settings"])
     rest_s = (settings.rest_from_s or 0.0, settings.rest_to_s) if settings.rest_to_s else study.rest_s
-    leads, columns = lead_rows(record, rest_s), event_columns(record)
+    leads, burdens = lead_rows(record, rest_s), burdens_of(record)
+    columns = event_columns(record, burdens)
     is_short = columns["analysable_h"] < study.needed_h(record.row["duration_s"])
     columns["repeat"] = reasons_to_repeat(record, leads, is_short)
     entries, counts = diary_rows(record.row, notes.entries, events_of(record)[1])
     if entries and columns["n_events"] is not None:
         columns |= counts
     return {
-        "hourly": hourly_rows(record),
+        "hourly": hourly_rows(record, burdens),
         "leads": leads,
         "diary": entries,
-        "endpoints": [record.row | columns],
+        "endpoints": [columns],
     }
 
 

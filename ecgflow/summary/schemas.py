@@ -97,7 +97,7 @@ def free_names(own_columns: Sequence[str]) -> list[str]:
     return names
 
 
-def endpoints_schema(own_columns: Sequence[str]) -> pa.Schema:
-    """With the user's columns, as text, after `record_id`."""
+def study_schemas(own_columns: Sequence[str]) -> dict[str, pa.Schema]:
+    """`SCHEMAS`, with the user's columns in `endpoints`: as text, after `record_id`."""
     key, *others = ENDPOINTS
-    return pa.schema([key, *((name, _TEXT) for name in own_columns), *others])
+    return SCHEMAS | {"endpoints": pa.schema([key, *((name, _TEXT) for name in own_columns), *others])}

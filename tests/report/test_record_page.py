@@ -1,12 +1,9 @@
-"""The hourly table and the size of a page, from drawn tables."""
+"""The size of a page, from drawn tables."""
 
 import numpy as np
 import pyarrow as pa
-import pytest
 
 from ecgflow.config.config import Config
-from ecgflow.report.hours import hourly_table
-from ecgflow.report.leads import split_leads
 from ecgflow.report.record_page import record_page
 from ecgflow.results.output.provenance import Provenance
 from ecgflow.results.tables.columns import build_table, rows_table
@@ -18,42 +15,6 @@ def lead_rows(schema, n_leads, time_s, **columns):
     keys = {"record_id": pa.repeat("r", n), "lead_name": pa.repeat("V5", n)}
     lead = np.repeat(np.arange(n_leads), len(time_s))
     return build_table(schema, **keys, lead=lead, time_s=np.tile(time_s, n_leads), **columns)
-
-
-def test_each_hour_of_the_clock_has_its_own_rates_counts_and_burden():
-    window_s = np.arange(5.0, 6000, 10)
-    hr_bpm = np.select([window_s == 105, window_s == 2005, window_s == 3005], [45, 130, 250], 60.0)
-    quality = pa.array(np.where(window_s == 3005, "noisy", "good"))
-    level_uv = np.where(window_s > 5700, np.nan, 0)
-    trend = lead_rows(TREND, 1, window_s, hr_bpm=hr_bpm, quality=quality, st_level_uv=level_uv)
-    beat_s = np.concatenate([np.arange(0, 1800, 1.0), np.arange(1800, 6000, 0.75)])
-    label = np.select([beat_s < 3, beat_s > 5998], ["V", "S"], "N")
-    beats = pa.table({"time_s": beat_s, "label": label, "rr_ms": np.where(beat_s < 1800, 1000.0, 750)})
-    spans = [("vt", 0, 2), ("pause", 1799, 1803), ("pause", 90, 92), ("af", 5000, 5500), ("svt", 5990, 5999)]
-    rhythms = [dict(zip(("kind", "onset_s", "end_s"), span, strict=True)) for span in spans]
-    record = {"duration_s": 6000, "hr_min_bpm": 45, "hr_max_bpm": 130}
-    leads, events = split_leads(trend, EMPTY["averaged_beats"]), [{"onset_s": 1700, "end_s": 2100}]
-
-    hours = hourly_table(record, 9 * 3600 + 1800, leads, beats, events, rhythms)
-    known = {  # From 09:30, from 10:00, from 11:00, and in all.
-        "start_s": [0, 1800, 5400, 0],
-        "n_beats": [1800, 4800, 800, 7400],
-        "hr_min_bpm": [45, 60, 60, 45],
-        "hr_mean_bpm": [60, 80, 80, 74],
-        "hr_max_bpm": [60, 130, 60, 130],
-        "n_ventricular": [3, 0, 0, 3],
-        "n_supraventricular": [0, 0, 2, 2],
-        "n_vt": [1, 0, 0, 1],
-        "n_svt": [0, 0, 1, 1],
-        "n_pauses": [2, 0, 0, 2],
-        "longest_pause_s": [4, None, None, 4],
-        "af_s": [0, 400, 100, 500],
-        "n_events": [1, 0, 0, 1],
-        "st_burden_s": [100, 300, 0, 400],
-        "measured_share": [1, 1, 0.5, 0.95],
-    }
-    for name, values in known.items():
-        assert [getattr(hour, name) for hour in hours] == pytest.approx(values), name
 
 
 def test_a_noisy_day_of_twelve_leads_with_many_events_fits_into_3_mb():
