@@ -1,5 +1,7 @@
 """What `endpoints` says of a record's ST events."""
 
+from itertools import compress
+
 import numpy as np
 
 from ecgflow.beat.features.medians import known_median
@@ -29,7 +31,8 @@ def event_columns(record: StoredRecord, burdens: list[Burden]) -> Row:
     lengths_s = spans_s[:, 1] - spans_s[:, 0]
     directions = np.array([_direction(group) for group in groups], object)
     for direction, extreme in ("depression", "deepest"), ("elevation", "highest"):
-        sizes_uv = [abs(row["peak_deviation_uv"]) for row in record.counted if row["direction"] == direction]
+        own = (row for group in compress(groups, directions == direction) for row in group)
+        sizes_uv = [abs(row["peak_deviation_uv"]) for row in own if row["direction"] == direction]
         columns[f"n_{direction}s"] = int((directions == direction).sum()) or no_count
         columns[f"{direction}_burden_s"] = lengths_s[directions == direction].sum() or no_time
         columns[f"{extreme}_{direction}_uv"] = max(sizes_uv, default=None)
