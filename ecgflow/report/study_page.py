@@ -41,8 +41,8 @@ class StudyPage:
         hour, analysable_s = hourly["hour_of_day"].to_numpy(), hourly["analysable_s"].to_numpy()
         for measure, (column, _) in enumerate(_MEASURES):
             burden_s = hourly[column].to_numpy()
-            np.add.at(sums_s, (record, measure, 0, hour), analysable_s * np.isfinite(burden_s))
-            np.add.at(sums_s, (record, measure, 1, hour), np.nan_to_num(burden_s))
+            np.add.at(sums_s[:, measure, 0], (record, hour), analysable_s * np.isfinite(burden_s))
+            np.add.at(sums_s[:, measure, 1], (record, hour), np.nan_to_num(burden_s))
         self._hours_s.update(zip(ids, sums_s.reshape(len(ids), len(_NO_CLOCK)), strict=True))
 
     def html(self, endpoints: pa.Table) -> str:

@@ -42,7 +42,7 @@ def write_study(folder: str, n_patients: int, hours: float) -> SimulatedStudy:
         diary += [f"{first},{felt:%H:%M},chest pain", f"{second},,"]
 
     study = SimulatedStudy(
-        *(join(folder, name) for name in ("archive", "manifest.csv", "diary.csv")), records
+        join(folder, "archive"), join(folder, "manifest.csv"), join(folder, "diary.csv"), records
     )
     sheets = {
         url: "\n".join([*lines, ""]).encode()

@@ -8,9 +8,9 @@ from ecgflow.dsp.runs import runs
 from ecgflow.model.arrays import Doubles
 from ecgflow.record.events import Row, overlapping_groups
 from ecgflow.record.lead_history import windows_within
-from ecgflow.record.rhythms.spans import as_spans, covered_s, joined
+from ecgflow.record.rhythms.spans import as_spans, joined
 from ecgflow.record.trends.windows import WINDOW_S
-from ecgflow.summary.stored_record import StoredRecord
+from ecgflow.summary.stored_record import StoredRecord, seconds_between
 
 _RULE_UV = 100.0  # the 1 mm of the 1×1×1 rule
 
@@ -34,14 +34,14 @@ class Burden:
     size_uv: Doubles
     is_complete: bool = True
 
-    def between(self, edges_s: Doubles) -> tuple[list[int], list[float], list[float]]:
+    def between(self, edges_s: Doubles) -> list[list[float]]:
         """From each edge to the next: how many events begin, the seconds that count, and the area."""
         window_s = self.window_s.clip(max=edges_s[-1])  # The last window's centre may lie beyond the end.
-        return (
+        return [
             np.histogram(self.onsets_s, edges_s)[0].tolist(),
-            covered_s(np.column_stack([edges_s[:-1], edges_s[1:]]), self.spans_s).tolist(),
+            seconds_between(edges_s, self.spans_s),
             (WINDOW_S * np.histogram(window_s, edges_s, weights=self.size_uv)[0]).tolist(),
-        )
+        ]
 
 
 def events_of(record: StoredRecord) -> tuple[list[list[Row]], Doubles]:

@@ -12,6 +12,7 @@ import json
 import re
 import uuid
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import IO
@@ -70,8 +71,11 @@ class SummaryFolder:
             for path, url in staged.items():
                 if not ((file := storage.info(url)) and storage.move(file, join(self.url, path), None)):
                     raise StorageError(f"Something else is writing to {self.url}: stop it, then try again.")
-        finally:
-            storage.delete(staged.values())
+        except Exception:
+            with suppress(StorageError):  # The first fault is the one to report.
+                storage.delete(staged.values())
+            raise
+        storage.delete(staged.values())  # Object storage keeps what it has moved.
 
     def _own_files(self) -> dict[str, Stamp]:
         """The files of an earlier summary, by path. Raises `UsageError` if a user's are in the way."""
@@ -87,7 +91,8 @@ class SummaryFolder:
         for file in (file for table in SCHEMAS for file in storage.list(join(self.url, table))):
             if (path := below(file.url, self.url) or "") not in _PATHS and is_foreign(path):
                 foreign.append(file.url)
-        refuse([*foreign, *(url for table in SCHEMAS if storage.exists(url := join(self.url, table)))])
+        folders = [self.url, *(join(self.url, table) for table in SCHEMAS)]
+        refuse([*foreign, *filter(storage.exists, folders)])
         return own
 
     def _ledger(self) -> dict[str, list[Stamp]]:

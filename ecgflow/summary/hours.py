@@ -11,7 +11,7 @@ from ecgflow.record.events import Row
 from ecgflow.record.rhythms.heart_rate import mostly_timed
 from ecgflow.record.rhythms.spans import covered_s, joined
 from ecgflow.summary.burden import Burden
-from ecgflow.summary.stored_record import HOUR_S, StoredRecord, seconds_of_day
+from ecgflow.summary.stored_record import HOUR_S, StoredRecord, seconds_between, seconds_of_day
 
 
 def hourly_rows(record: StoredRecord, burdens: list[Burden]) -> list[Row]:
@@ -40,7 +40,7 @@ def _rows_between(record: StoredRecord, burdens: list[Burden], edges_s: Doubles)
 
 
 def _st_columns(record: StoredRecord, burdens: list[Burden], edges_s: Doubles) -> dict[str, list]:
-    analysable_s = _seconds_between(edges_s, record.analysable_spans_s())
+    analysable_s = seconds_between(edges_s, record.analysable_spans_s())
     columns: dict[str, list] = {"analysable_s": analysable_s}
     for burden in burdens:
         looked_for = analysable_s if burden.is_complete else [0.0] * len(analysable_s)
@@ -76,7 +76,7 @@ def _rhythm_columns(record: StoredRecord, edges_s: Doubles, n_beats: list[int]) 
         "n_svt": _counts(np.sort(spans_s["svt"][:, 0]), edges_s),
         "n_pauses": _counts(onset_s, edges_s),
         "longest_pause_s": [each.max(initial=0.0) for each in _split(end_s - onset_s, onset_s, edges_s)],
-        "af_s": _seconds_between(edges_s, joined(spans_s["af"])),
+        "af_s": seconds_between(edges_s, joined(spans_s["af"])),
     }
     looked_for = [n * record.has_rhythms for n in n_beats]
     return {name: _zero_only_where(looked_for, values) for name, values in columns.items()}
@@ -85,10 +85,6 @@ def _rhythm_columns(record: StoredRecord, edges_s: Doubles, n_beats: list[int]) 
 def _zero_only_where(looked_for: list, values: list) -> list:
     """To find nothing where nothing could be seen is unknown, not 0."""
     return [value if value or could else None for value, could in zip(values, looked_for, strict=True)]
-
-
-def _seconds_between(edges_s: Doubles, spans_s: Doubles) -> list[float]:
-    return list(covered_s(np.column_stack([edges_s[:-1], edges_s[1:]]), spans_s))
 
 
 def _counts(times_s: Doubles, edges_s: Doubles) -> list[int]:

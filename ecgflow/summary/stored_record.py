@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from ecgflow.dsp.runs import runs
 from ecgflow.model.arrays import Doubles, Indices, Mask
 from ecgflow.record.events import Row
-from ecgflow.record.rhythms.spans import as_spans, joined
+from ecgflow.record.rhythms.spans import as_spans, covered_s, joined
 from ecgflow.record.trends.windows import WINDOW_S
 
 DAY_S, HOUR_S = 86_400, 3600
@@ -29,6 +29,12 @@ def seconds_of_day(time: dt.time) -> float:
 def spans_of(rows: Collection[Row]) -> Doubles:
     """The `onset_s` and `end_s` of each row, shaped (rows, 2)."""
     return as_spans([(row["onset_s"], row["end_s"]) for row in rows])
+
+
+def seconds_between(edges_s: Doubles, spans_s: Doubles) -> list[float]:
+    """The time from each edge to the next that lies in the spans, which are in order and do not overlap."""
+    # Rounding keeps the last bits of a running sum from making "none" into a picosecond.
+    return list(np.abs(covered_s(np.column_stack([edges_s[:-1], edges_s[1:]]), spans_s)).round(9))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +108,8 @@ class StoredRecord:
         An episode goes on across brief noise. That time is burden, so it must be in the denominator too.
         """
         chosen = [lead in (None, each) for each in self.leads]
-        measured_s = WINDOW_S * np.column_stack(runs(np.isfinite(self.deviation_uv[chosen]).any(axis=0)))
+        is_measured = np.asarray(np.isfinite(self.deviation_uv[chosen]).any(axis=0))
+        measured_s = WINDOW_S * np.column_stack(runs(is_measured))
         episodes_s = spans_of([row for row in self.counted if lead in (None, row["lead"])])
         return joined(np.concatenate([measured_s, episodes_s])).clip(max=self.row["duration_s"])
 

@@ -79,6 +79,19 @@ def test_an_episode_across_noise_counts_in_both_the_burden_and_the_analysable_ti
     assert_has(row, analysable_h=1 / 3, st_burden_s=300, st_burden_1x1x1_s=300, area_uv_s=60_000)
 
 
+def test_an_hour_between_events_has_no_trace_of_them(summarised):
+    episodes = [episode(0, onset_s, onset_s + 100.1, -200) for onset_s in (100.3, 700.7, 6000.9)]
+    summarised(drawn("a", [steps(7200, (0, 5400, np.nan))], episodes))
+    between = rows_in("sum", "hourly")[1]
+    assert (between["analysable_s"], between["st_burden_s"]) == (0, None)
+
+
+def test_a_mirror_image_is_no_depression(summarised):
+    episodes = [episode(0, 100, 200, 300), episode(1, 100, 200, -250)]
+    (row,) = summarised(drawn("a", [steps(600), steps(600)], episodes)).endpoints.to_pylist()
+    assert_has(row, n_elevations=1, n_depressions=0, depression_burden_s=0, deepest_depression_uv=None)
+
+
 def test_each_reason_to_repeat(summarised):
     calm, dead = steps(7200), steps(7200, rest=np.nan)
     summarised(

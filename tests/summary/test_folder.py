@@ -94,6 +94,7 @@ def test_a_damaged_file_costs_only_the_records_of_its_shard(summarised, damage):
 def test_everything_may_be_in_s3(summarised, s3):
     expected = summarised(by_hand("a"), by_hand("b"), manifest="record,arm\na,1\nb,2").endpoints
     storage, top = ecgflow.Storage(), s3.bucket()
+    ecgflow.summarise("out", s3.bucket())  # at the top of a bucket
     for file in [Path("manifest.csv"), *contents_of("out")]:
         storage.put(f"{top}/{file}", file.read_bytes())
     for _ in range(2):
