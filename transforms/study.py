@@ -1,6 +1,7 @@
 """A study's summary, made on a cluster."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import apache_beam as beam
@@ -9,8 +10,9 @@ from ecgflow.results.output.folder import OutputFolder
 from ecgflow.storage.files import Storage
 from ecgflow.storage.urls import Location, normalise
 from ecgflow.study import StudySummary, folders_of, write_summary
-from ecgflow.summary.pieces import summarise_piece
-from ecgflow.summary.plan import Piece, check_min_hours, plan_study
+from ecgflow.summary.folder import SummaryFolder
+from ecgflow.summary.pieces import Part, summarise_piece
+from ecgflow.summary.plan import Piece, Study, check_min_hours, plan_study
 from ecgflow.transforms.s3_options import with_s3_options
 from ecgflow.transforms.spread import Spread
 
@@ -44,28 +46,37 @@ class SummariseStudy(beam.PTransform):
         pipeline = before.pipeline
         folder, target = folders_of(self._out, self._output, with_s3_options(self._storage, pipeline.options))
         awaited = beam.pvalue.AsIter(before) if isinstance(before, beam.PCollection) else ()
-        planned = (
+        # It is a single chain, in which the study travels with each piece, since Dask runs no other shape.
+        return (
             pipeline
             | "Start" >> beam.Create([None])
-            | "Plan"
-            >> beam.FlatMap(_plan, folder, self._inputs, awaited).with_outputs("study", main="pieces")
-        )
-        parts = (
-            planned.pieces
+            | "Plan" >> beam.FlatMap(_plan, folder, self._inputs, awaited).with_output_types(Any)
             | "Spread" >> Spread(_shard_name)
-            | "Summarise" >> beam.Map(summarise_piece, beam.pvalue.AsSingleton(planned.study))
+            | "Summarise" >> beam.Map(_summarise).with_output_types(tuple[int, Any])
+            | "Gather" >> beam.GroupByKey()
+            | beam.Values()
+            | "Write" >> beam.Map(_write, target).with_output_types(StudySummary)
         )
-        write = beam.Map(write_summary, beam.pvalue.AsIter(parts), target).with_output_types(StudySummary)
-        return planned.study | "Write" >> write
 
 
 def _plan(
     _: None, folder: OutputFolder, inputs: tuple[Any, ...], _awaited: Iterable[object]
-) -> Iterator[Any]:
+) -> Iterator[tuple[Study, Piece | None]]:
     study, pieces = plan_study(folder, *inputs)
-    yield beam.pvalue.TaggedOutput("study", study)
-    yield from pieces
+    yield study, None  # so that a study without records is written too
+    yield from ((study, piece) for piece in pieces)
 
 
-def _shard_name(piece: Piece) -> str:
-    return piece.name
+def _shard_name(work: tuple[Study, Piece | None]) -> str:
+    return work[1].name if work[1] else ""
+
+
+def _summarise(work: Any) -> tuple[int, tuple[Study, Part | None]]:
+    study, piece = work
+    return 0, (study, piece and summarise_piece(piece, study))
+
+
+def _write(results: Iterable[Any], target: SummaryFolder) -> StudySummary:
+    rest = iter(results)  # A runner may stream them, so they are gone through once.
+    first = next(rest)
+    return write_summary(first[0], (part for _, part in chain([first], rest) if part), target)
