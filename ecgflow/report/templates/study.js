@@ -1,6 +1,6 @@
 // Groups a study's records by the chosen columns, and draws each group's burden. See study_page.py.
 
-const MOST_GROUPS = 200, MOST_CHARTS = 12, MOST_DOTS = 2000, STRIP_WIDTH = 400;
+const MOST_GROUPS = 200, MOST_CHARTS = 12, STRIP_WIDTH = 400;
 const sum = (values) => values.reduce((a, b) => a + b, 0);
 const shown = (value, decimals = 1) => (Number.isFinite(value) ? value.toLocaleString("en", { minimumFractionDigits: decimals, maximumFractionDigits: decimals }) : "–");
 
@@ -52,9 +52,8 @@ function drawGroups(groups, { burden_s, events }) {
     for (const text of cells) add(row, "td", { class: "n" }, text);
     const strip = add(add(row, "td"), "svg", { width: STRIP_WIDTH, height: 26 });
     for (const tick of ticks) add(strip, "line", { x1: x(tick), x2: x(tick), y2: 26 });
-    // Of very many records, every nth in the order of their burden is drawn, from the greatest down.
-    const every = Math.ceil(measured.length / MOST_DOTS);
-    measured.sort((a, b) => burden_s[b] - burden_s[a]).filter((_, i) => i % every === 0).forEach((record, i) => {
+    // Steps of the golden ratio spread neighbours evenly over the strip's height.
+    measured.sort((a, b) => burden_s[b] - burden_s[a]).forEach((record, i) => {
       const dot = add(strip, "circle", { cx: x(minutes(record)), cy: 5 + 16 * ((0.5 + 0.618 * i) % 1), r: 3.5, class: data.to_repeat[record] ? "repeat" : "" });
       add(dot, "title", {}, `${data.ids[record]}: ${shown(minutes(record))} min a day`);
     });
