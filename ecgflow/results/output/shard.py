@@ -7,6 +7,7 @@ from functools import cached_property
 import pyarrow as pa
 
 from ecgflow.model.record import Content, Failure, Record
+from ecgflow.model.record_settings import stored
 from ecgflow.results.output.format_1 import TABLES_OF_FORMAT_1
 from ecgflow.results.output.provenance import Provenance
 from ecgflow.results.output.redo_errors import with_redo_errors, with_warnings
@@ -15,6 +16,7 @@ from ecgflow.results.tables.record_rows import failed_row
 from ecgflow.results.tables.schemas import EMPTY, FORMAT_VERSION, METHODS_VERSION, SCHEMAS
 
 DATA_TABLES = tuple(table for table in SCHEMAS if table != "records")
+_WITHOUT_T_EPISODES = tuple(table for table in DATA_TABLES if table != "t_episodes")
 
 Saved = Mapping[str, Mapping[str, Stamp]]
 """Saved signals and annotations: by record id, the stamp of each path."""
@@ -30,6 +32,7 @@ class Basis:
         content: Of the recording. Formats 1 and 2 did not note it.
         n_values: How many samples the source held, in all leads; 0 if that is not known.
         is_complete: False once some of its rows have been lost, or changed by hand.
+        settings: As in `records`, but empty for none.
     """
 
     fingerprint: str
@@ -37,11 +40,19 @@ class Basis:
     content: Content | None = None
     n_values: int = 0
     is_complete: bool = True
+    settings: str = ""
 
     @classmethod
     def of(cls, record: Record) -> "Basis":
         """The basis of what this release computes from `record`."""
-        return cls(record.fingerprint, METHODS_VERSION, record.content, record.n_values)
+        return cls(
+            record.fingerprint,
+            METHODS_VERSION,
+            record.content,
+            record.n_values,
+            True,
+            stored(record.settings),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +95,11 @@ class Shard:
     @property
     def tables(self) -> tuple[str, ...]:
         """The other tables in which the shard should have a file."""
-        return TABLES_OF_FORMAT_1 if self.file_format == 1 else DATA_TABLES
+        if self.file_format == 1:
+            return TABLES_OF_FORMAT_1
+        # Format 2 has no `t_episodes`, nor has the first of format 3. Without stamps, the rows tell.
+        has_t = "t_episodes" in self.stamps or self.rows["n_t_episodes"].null_count < self.rows.num_rows
+        return DATA_TABLES if has_t else _WITHOUT_T_EPISODES
 
     @property
     def is_settled(self) -> bool:
