@@ -6,6 +6,7 @@ import numpy as np
 
 from ecgflow.beat.features.medians import known_median
 from ecgflow.record.events import Row
+from ecgflow.record.location import direction_and_territory
 from ecgflow.summary.burden import Burden, events_of
 from ecgflow.summary.stored_record import DAY_S, HOUR_S, StoredRecord
 
@@ -29,7 +30,7 @@ def event_columns(record: StoredRecord, burdens: list[Burden]) -> Row:
 
     groups, spans_s = events_of(record)
     lengths_s = spans_s[:, 1] - spans_s[:, 0]
-    directions = np.array([_direction(group) for group in groups], object)
+    directions = np.array([direction_and_territory(group)["direction"] for group in groups], object)
     for direction, extreme in ("depression", "deepest"), ("elevation", "highest"):
         own = (row for group in compress(groups, directions == direction) for row in group)
         sizes_uv = [abs(row["peak_deviation_uv"]) for row in own if row["direction"] == direction]
@@ -39,7 +40,3 @@ def event_columns(record: StoredRecord, burdens: list[Burden]) -> Row:
     columns["longest_event_s"] = max(lengths_s, default=no_time)
     columns["hr_onset_bpm"] = known_median(np.array([group[0]["hr_onset_bpm"] for group in groups], float))
     return columns
-
-
-def _direction(event: list[Row]) -> str:
-    return str(max(event, key=lambda row: abs(row["peak_deviation_uv"]))["direction"])

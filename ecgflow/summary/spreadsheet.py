@@ -1,14 +1,13 @@
 """Tables as CSV that a spreadsheet shows and does not obey."""
 
 import codecs
-import re
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
-_PLAIN_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?")
+from ecgflow.reading.formats.cells import as_text
+
 _DECIMALS = 3
 
 
@@ -28,12 +27,7 @@ def _cells(column: pa.ChunkedArray) -> pa.ChunkedArray | pa.Array:
     if pa.types.is_list(column.type):
         column = pc.binary_join(column, "; ")
     if pa.types.is_string(column.type):
-        return pa.array(map(_as_text, column.to_pylist()), pa.string())
+        return pa.array([text and as_text(text) for text in column.to_pylist()], pa.string())
     if pa.types.is_time(column.type):
         return column.cast(pa.time32("s"), safe=False)
     return pc.round(column.cast(pa.float64()), _DECIMALS) if pa.types.is_floating(column.type) else column
-
-
-def _as_text(text: str | None) -> str | None:
-    """A spreadsheet would run a cell that begins like a formula, even in quotes, but not after a `'`."""
-    return f"'{text}" if text and _FORMULA.match(text) and not _PLAIN_NUMBER.fullmatch(text) else text

@@ -87,8 +87,12 @@ def test_an_hour_between_events_has_no_trace_of_them(summarised):
 
 
 def test_a_mirror_image_is_no_depression(summarised):
-    episodes = [episode(0, 100, 200, 300), episode(1, 100, 200, -250)]
-    (row,) = summarised(drawn("a", [steps(600), steps(600)], episodes)).endpoints.to_pylist()
+    episodes = [
+        episode(0, 100, 200, 300),
+        episode(1, 100, 200, -250),
+        episode(2, 100, 200, -400) | {"lead_name": "aVR"},
+    ]
+    (row,) = summarised(drawn("a", [steps(600)] * 3, episodes)).endpoints.to_pylist()
     assert_has(row, n_elevations=1, n_depressions=0, depression_burden_s=0, deepest_depression_uv=None)
 
 
