@@ -67,7 +67,7 @@ class Excerpts:
     @cached_property
     def _spans(self) -> list[Span]:
         if self._row["source"].startswith("memory:"):
-            raise RecordError("This record was analysed from an array in memory, so no file holds its ECG.")
+            raise RecordError(f"{self.record_id} was analysed from an array in memory, and has no file.")
         basis, settings = self.tables.basis(self.record_id), RecordSettings.from_json(self._row["settings"])
         source = one_source(self._row["source"], self._storage, settings)
         record = open_record(source, self._storage, self._config.reading)
