@@ -53,7 +53,7 @@ def found(archive, tmp_path_factory):
         Recording("twice", short_uv[::-1], 250),
         Recording("copies", short_uv, 250),
         Recording("copies", short_uv, 250),
-        Recording("upright", short_uv.T, 250),
+        Recording("cube", short_uv[None], 250),
     ]
     tables = new_pipeline() | beam.Create(inputs).with_output_types(object) | t.AnalyseRecords(CONFIG)
     written = tmp_path_factory.mktemp("written")
@@ -93,7 +93,7 @@ def test_each_bad_input_is_one_failure_and_has_no_other_rows(found, archive):
         "None": "None for its path",
         "twice": "share the record id",
         "copies": "share the record id",
-        "upright": "(leads, samples), not (10000, 2)",
+        "cube": "(leads, samples), not (1, 2, 10000)",
     }
     assert len(found.failures) == len(causes)
     assert {name: errors[name] for name, cause in causes.items() if cause not in errors[name]} == {}
