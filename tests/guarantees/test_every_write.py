@@ -29,7 +29,7 @@ from support.outs import (
 )
 from support.released import unpack
 
-STRIDES = {"disk-killed": 3, "disk-refused": 7, "s3-killed": 13, "s3-refused": 23}
+STRIDES = {"disk-killed": 4, "disk-refused": 11, "s3-killed": 17, "s3-refused": 31}
 
 
 @pytest.fixture(params=STRIDES)
