@@ -16,7 +16,7 @@ from ecgflow.pipelines.runners import Runner, choose_runner, with_s3_flags
 from ecgflow.reading.archive.match import Matches, search_archive
 from ecgflow.reading.archive.source import Source
 from ecgflow.reading.manifest import read_manifest
-from ecgflow.reading.study import Study
+from ecgflow.reading.manifest_search import ManifestSearch
 from ecgflow.results.output.catalog import Catalog, known_sources, read_catalog
 from ecgflow.results.output.change import finish_changes
 from ecgflow.results.output.extras import NO_EXTRAS, Extras
@@ -74,9 +74,9 @@ class Job:
         index, tombstones = known_sources(self.workspace.folder)
         ids = {source: place.record_id for source, place in index.by_source.items()}
         gone = {name for each in tombstones for name in (each.source, each.record_id)}
-        return Study(manifest, self.storage, self.root, ids, lambda name: digest(name) in gone).search(
-            self.inputs
-        )
+        return ManifestSearch(
+            manifest, self.storage, self.root, ids, lambda name: digest(name) in gone
+        ).search(self.inputs)
 
     def search_again(self) -> Matches:
         """`search` on a cluster, which may not reach the manifest. The first plan has put that into OUT."""

@@ -17,7 +17,7 @@ from ecgflow.reading.archive.in_memory import Recording, open_recording
 from ecgflow.reading.archive.match import search_archive
 from ecgflow.reading.archive.source import Source
 from ecgflow.reading.manifest import read_manifest
-from ecgflow.reading.study import Study
+from ecgflow.reading.manifest_search import ManifestSearch
 from ecgflow.record.prepare import prepare_spans
 from ecgflow.results.output.failures import explain, spans_or_failure
 from ecgflow.storage.files import Storage
@@ -66,24 +66,24 @@ class MatchRecords(beam.PTransform):
     def expand(self, begin: beam.pvalue.PBegin) -> beam.PCollection:
         storage = with_s3_options(self._storage, begin.pipeline.options)
         inputs = begin | beam.Create([self._inputs])
-        study = _study(self._manifest, storage, self._root)
-        match = beam.FlatMap(_match, storage, self._root, self._exclude, study)
+        search = _manifest_search(self._manifest, storage, self._root)
+        match = beam.FlatMap(_match, storage, self._root, self._exclude, search)
         return inputs | "List" >> match.with_output_types(Source)
 
 
-def _study(location: Location | None, storage: Storage, root: str | None) -> Study | None:
+def _manifest_search(location: Location | None, storage: Storage, root: str | None) -> ManifestSearch | None:
     if location is None:
         return None
     manifest = read_manifest(location, storage)
     for warning in manifest.warnings:
         _log.warning("%s", visible(warning))
-    return Study(manifest.without_own_columns(), storage, root)
+    return ManifestSearch(manifest.without_own_columns(), storage, root)
 
 
 def _match(
-    inputs: list[str], storage: Storage, root: str | None, exclude: list[str], study: Study | None
+    inputs: list[str], storage: Storage, root: str | None, exclude: list[str], search: ManifestSearch | None
 ) -> list[Source | Failure]:
-    matches = study.search(inputs, exclude) if study else search_archive(inputs, storage, root, exclude)
+    matches = search.search(inputs, exclude) if search else search_archive(inputs, storage, root, exclude)
     count("records_matched", len(matches.sources))
     return [*matches.sources, *matches.unreadable]
 
@@ -113,18 +113,18 @@ class MatchAllRecords(beam.PTransform):
         if not isinstance(inputs, beam.PCollection):
             raise UsageError("paths come in a PCollection: begin with beam.Create([...])")
         storage = with_s3_options(self._storage, inputs.pipeline.options)
-        study = _study(self._manifest, storage, self._root)
-        match = beam.FlatMap(_match_one, storage, self._root, study and study.manifest.sheet.url)
+        search = _manifest_search(self._manifest, storage, self._root)
+        match = beam.FlatMap(_match_one, storage, self._root, search and search.manifest.sheet.url)
         found = (
             inputs
             | "List" >> match.with_output_types(tuple[str, Any])
             | beam.GroupByKey()
             | "Once" >> beam.MapTuple(_with_longest_id).with_output_types(Any)
         )
-        if study is None:
+        if search is None:
             return found
         together = found | "All" >> beam.combiners.ToList().without_defaults()
-        return together | "Manifest" >> beam.FlatMap(_with_manifest, study).with_output_types(Any)
+        return together | "Manifest" >> beam.FlatMap(_with_manifest, search).with_output_types(Any)
 
 
 @dataclass(frozen=True)
@@ -141,11 +141,11 @@ class _Unnamed:
 _Found = Source | Failure | _Unnamed
 
 
-def _with_manifest(found: Sequence[_Found], study: Study) -> list[Source | Failure]:
+def _with_manifest(found: Sequence[_Found], search: ManifestSearch) -> list[Source | Failure]:
     items = [each for each in found if not isinstance(each, _Unnamed)]
     records = [each for each in items if isinstance(each, Source)]
-    tables = study.listed(records, [each.table for each in found if isinstance(each, _Unnamed)])
-    return study.applied([*items, *tables], is_complete=len(records) == len(items))
+    tables = search.listed(records, [each.table for each in found if isinstance(each, _Unnamed)])
+    return search.applied([*items, *tables], is_complete=len(records) == len(items))
 
 
 def if_recording(element: Any) -> list[Recording]:

@@ -24,7 +24,7 @@ T = TypeVar("T", bound=Source | Failure)
 
 
 @dataclass(frozen=True)
-class Study:
+class ManifestSearch:
     """A manifest, and what is needed to tell a row that is mistyped from one for another part of the study.
 
     Attributes:
