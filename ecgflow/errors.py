@@ -1,6 +1,7 @@
 """Errors whose message is a whole sentence for the user, shown without a traceback."""
 
 import re
+from collections.abc import Sequence
 
 _WEB_LOGIN = re.compile(r"(?i)(?<=http://)[^/\s]*@|(?<=https://)[^/\s]*@")
 # A user without a password stays: in abfs://container@account it is part of the address.
@@ -32,6 +33,11 @@ def unmatched(location: str) -> str:
 def visible(text: str) -> str:
     """`text` as one line that a terminal shows and does not obey: a file's name may hold any character."""
     return _UNSAFE.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """`a, b and 3 more`, for a message."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
 class EcgflowError(Exception):

@@ -1,6 +1,5 @@
 """Any stage on a block: what the transforms and the notebook call have in common."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -53,15 +52,10 @@ class _InMemory:
         return self.signal_uv[:, start:stop].copy()
 
 
-def block_of(
-    signal_uv: ArrayLike, fs_hz: float, lead_names: Sequence[str] | None = None, record_id: str = "array"
-) -> Block:
+def block_of(signal_uv: ArrayLike, fs_hz: float) -> Block:
     """A whole array as the only block of a record."""
     signal = as_signal(signal_uv, fs_hz)
     n_leads, n = signal.shape
-    names = [f"ECG{index}" for index in range(n_leads)] if lead_names is None else lead_names
-    if len(names) != n_leads:
-        raise UsageError(f"there are {len(names)} lead names for {n_leads} leads")
-    leads = tuple(Lead(index, name) for index, name in enumerate(names))
-    record = Record(record_id, record_id, float(fs_hz), n, leads, _InMemory(signal))
+    leads = tuple(Lead(index, f"ECG{index}") for index in range(n_leads))
+    record = Record("array", "array", float(fs_hz), n, leads, _InMemory(signal))
     return Block(Span(record, 0, 1, 0, n, 0, n), signal, signal)

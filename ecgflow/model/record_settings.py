@@ -33,6 +33,11 @@ class RecordSettings:
     isoelectric_ms: float | None = None
     j_point_ms: float | None = None
 
+    @property
+    def rest_s(self) -> tuple[float, float] | None:
+        """The resting span, if one is named."""
+        return None if self.rest_to_s is None else (self.rest_from_s or 0.0, self.rest_to_s)
+
     def given(self) -> dict[str, object]:
         """The settings that are not empty, by name."""
         values = {each.name: getattr(self, each.name) for each in fields(self)}

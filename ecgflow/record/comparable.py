@@ -19,7 +19,7 @@ from ecgflow.results.tables.schemas import TREND
 _WITHOUT_ST = ("vt", "vf", "ventricular", "paced", "no_ecg")
 _NOT_FROM_BEATS = ("hr_bpm",)
 _LARGEST_SHARE = 0.3  # of a window; if less is taken up, the median is that of the usual beats
-_MEASURED_SHARE = 0.5  # of the record; in a lead with less, finding no episode says little
+MEASURED_SHARE = 0.5  # of the record; in a lead with less, finding no episode says little
 _LASTING_S = 600.0  # another conduction that lasts so long gets a reference level of its own
 _BRIEF_RETURN_S = 60.0
 _STEADY_LIKENESS = 0.1  # interquartile range
@@ -88,7 +88,7 @@ def measured_deviation_uv(analysis: RecordAnalysis) -> Doubles:
 def has_t_waves(analysis: RecordAnalysis) -> bool:
     """Whether some lead has a T amplitude in comparable beats for half of the record."""
     measured = np.isfinite(analysis.by_lead("t_amplitude_uv") + analysis.by_lead("st_deviation_uv"))
-    return bool(measured.sum(axis=1).max() >= _MEASURED_SHARE * max(measured.shape[1], 1))
+    return bool(measured.sum(axis=1).max() >= MEASURED_SHARE * max(measured.shape[1], 1))
 
 
 def unmeasured_leads(analysis: RecordAnalysis) -> list[str]:
@@ -96,7 +96,7 @@ def unmeasured_leads(analysis: RecordAnalysis) -> list[str]:
     measured = np.isfinite(analysis.by_lead("st_deviation_uv"))
     shares = measured.sum(axis=1) / max(measured.shape[1], 1)
     warnings = []
-    for row in np.flatnonzero(shares < _MEASURED_SHARE):
+    for row in np.flatnonzero(shares < MEASURED_SHARE):
         lead, name = analysis.leads[row]
         extent = (
             f"measured for only {shares[row]:.0%} of the time" if shares[row] >= 0.005 else "never measured"
@@ -106,8 +106,8 @@ def unmeasured_leads(analysis: RecordAnalysis) -> list[str]:
 
 
 def _named_rest_s(analysis: RecordAnalysis) -> list[SpanS]:
-    settings = RecordSettings.from_json(analysis.summary.get("settings"))
-    return [] if settings.rest_to_s is None else [(settings.rest_from_s or 0.0, settings.rest_to_s)]
+    rest_s = RecordSettings.from_json(analysis.summary.get("settings")).rest_s
+    return [rest_s] if rest_s else []
 
 
 def _is_one_shape(likeness: Doubles) -> bool:

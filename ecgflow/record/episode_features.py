@@ -22,7 +22,7 @@ from ecgflow.results.tables.columns import rows_table
 from ecgflow.results.tables.schemas import EMPTY, EPISODES, T_EPISODES
 
 _RISEN_SHARE = 0.9  # of the peak deviation, at which `rise_s` ends
-_RULE_UV, _RULE_S = 100.0, 60.0  # the 1 mm and the 1 minute of the 1×1×1 rule
+RULE_UV, _RULE_S = 100.0, 60.0  # the 1 mm and the 1 minute of the 1×1×1 rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +161,7 @@ def _is_deep_and_long(episode: Episode, deviation_uv: Doubles) -> bool:
     """Whether it is a depression with a minute of measured windows in a row at 100 µV or more."""
     if episode.is_axis_shift:
         return False
-    deep = deviation_uv[np.isfinite(deviation_uv)] <= -_RULE_UV
+    deep = deviation_uv[np.isfinite(deviation_uv)] <= -RULE_UV
     firsts, stops = runs(deep)
     return bool(((stops - firsts) * WINDOW_S >= _RULE_S).any())
 

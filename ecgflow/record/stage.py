@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ecgflow.model.record import Record
+from ecgflow.model.record_settings import stored
 from ecgflow.reading.archive.read import checksum_warnings
 from ecgflow.record.analysis import BlockBeats, RecordAnalysis
 from ecgflow.record.comparable import has_t_waves, st_trend, unmeasured_leads, without_unreadable_levels
@@ -46,7 +47,7 @@ def join_blocks(record: Record, blocks: Iterable[BlockSummary]) -> RecordAnalysi
         "methods_version": METHODS_VERSION,
         "highpass_hz": record.highpass_hz,
         "highpass_action": record.highpass_action,
-        "settings": (record.settings and record.settings.to_json()) or None,
+        "settings": stored(record.settings) or None,
     }
     changes = _conduction_changes(joined.beats, record.fs_hz)
     beats = joined.beats.select([name for name in joined.beats.column_names if name not in _OF_CONDUCTION])

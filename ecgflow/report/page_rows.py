@@ -8,7 +8,7 @@ import pyarrow as pa
 from ecgflow.record.events import Row
 from ecgflow.results.output.reader import Tables
 from ecgflow.results.tables.averaged_beats import AVERAGE_S
-from ecgflow.summary.by_record import by_record
+from ecgflow.results.tables.by_record import by_record
 
 _COLUMNS = {
     "trend": [

@@ -6,13 +6,12 @@ import numpy as np
 
 from ecgflow.dsp.runs import runs
 from ecgflow.model.arrays import Doubles
+from ecgflow.record.episode_features import RULE_UV
 from ecgflow.record.events import Row, overlapping_groups
 from ecgflow.record.lead_history import windows_within
 from ecgflow.record.rhythms.spans import as_spans, joined
 from ecgflow.record.trends.windows import WINDOW_S
 from ecgflow.summary.stored_record import StoredRecord, seconds_between
-
-_RULE_UV = 100.0  # the 1 mm of the 1×1×1 rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +73,7 @@ def _burden_1x1x1(record: StoredRecord) -> Burden:
     depth_uv = record.deviation_uv + np.fmax(record.by_lead("st_reference_uv"), 0)
     for episode in (row for row in record.counted if row["meets_1x1x1"]):
         windows, deviation_uv = _course(record, episode, depth_uv)
-        is_deep = deviation_uv <= -_RULE_UV
+        is_deep = deviation_uv <= -RULE_UV
         size_uv[windows] = np.maximum(size_uv[windows], -deviation_uv * is_deep)
         runs_s = WINDOW_S * (windows.start + np.column_stack(runs(is_deep)))
         deep_s.append(runs_s.clip(episode["onset_s"], episode["end_s"]))

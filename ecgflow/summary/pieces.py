@@ -10,11 +10,11 @@ from ecgflow.model.record_settings import RecordSettings
 from ecgflow.record.events import Row
 from ecgflow.results.output.reader import StoredTables
 from ecgflow.results.output.shard_file import find_file
+from ecgflow.results.tables.by_record import by_record
 from ecgflow.results.tables.columns import rows_table
+from ecgflow.results.tables.record_rows import without_passwords
 from ecgflow.results.tables.schemas import EMPTY
-from ecgflow.storage.urls import printable
 from ecgflow.summary.burden import burdens_of, events_of
-from ecgflow.summary.by_record import by_record
 from ecgflow.summary.diary import diary_rows, entry_row
 from ecgflow.summary.endpoints import event_columns
 from ecgflow.summary.hours import hourly_rows
@@ -50,7 +50,7 @@ def summarise_piece(piece: Piece, study: Study) -> Part:
             raise
         stored, warnings = None, [str(error)]
     for row, notes in sorted(piece.records, key=lambda each: each[0]["record_id"]):
-        basis, row = piece.shard.bases.get(row["record_id"]), _without_passwords(row) | notes.clock
+        basis, row = piece.shard.bases.get(row["record_id"]), without_passwords(row) | notes.clock
         record = stored(row) if stored and basis and basis.is_complete else None
         if record and record.leads:
             own = _rows_of(record, notes, study)
@@ -84,8 +84,7 @@ def _read(piece: Piece) -> Callable[[Row], StoredRecord]:
 
 
 def _rows_of(record: StoredRecord, notes: Notes, study: Study) -> dict[str, list[Row]]:
-    settings = RecordSettings.from_json(record.row["settings"])
-    rest_s = (settings.rest_from_s or 0.0, settings.rest_to_s) if settings.rest_to_s else study.rest_s
+    rest_s = RecordSettings.from_json(record.row["settings"]).rest_s or study.rest_s
     leads, burdens = lead_rows(record, rest_s), burdens_of(record)
     columns = event_columns(record, burdens)
     is_short = columns["analysable_h"] < study.needed_h(record.row["duration_s"])
@@ -99,9 +98,3 @@ def _rows_of(record: StoredRecord, notes: Notes, study: Study) -> dict[str, list
         "diary": entries,
         "endpoints": [columns],
     }
-
-
-def _without_passwords(row: Row) -> Row:
-    """The first release stored them with the URLs in its messages."""
-    warnings = [printable(warning) for warning in row["warnings"] or ()]
-    return row | {"error": row["error"] and printable(row["error"]), "warnings": warnings}

@@ -7,15 +7,14 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 
-from ecgflow.errors import DamagedError, UsageError
+from ecgflow.errors import UsageError, first_few
 from ecgflow.model.record_settings import RecordSettings
 from ecgflow.reading import sheets
 from ecgflow.reading.manifest import read_manifest
 from ecgflow.record.events import Row
-from ecgflow.results.output.folder import EMPTY_SHARD, OutputFolder
-from ecgflow.results.output.reader import required_provenance
+from ecgflow.results.output.folder import OutputFolder
+from ecgflow.results.output.reader import required_provenance, stored_shards
 from ecgflow.results.output.shard import ShardEntry
-from ecgflow.results.output.shard_file import list_table, read_shards
 from ecgflow.results.tables.schemas import METHODS_VERSION
 from ecgflow.storage.urls import Location
 from ecgflow.summary.diary import Entry, read_diary
@@ -90,10 +89,7 @@ def plan_study(
 ) -> tuple[Study, Iterator[Piece]]:
     """Read `records`, the manifest and the diary. Raises `UsageError` for a fault in any of them."""
     rules = required_provenance(folder).config["episodes"]
-    shards, records = read_shards(folder, list(list_table(folder, "records")[0]))
-    for name, shard in shards.items():
-        if shard.provenance is None and not shard.sources and name != EMPTY_SHARD:
-            raise DamagedError(f"{folder.table_file('records', name)} is damaged: `ecgflow run` mends it.")
+    shards, records, _ = stored_shards(folder)
     notes: dict[str, Notes] = defaultdict(Notes)
     own_columns, warnings = _note_manifest(manifest, folder, records, notes) if manifest else ([], [])
     diary_name, of_diary = _note_diary(diary, folder, records, notes) if diary else ("", [])
@@ -186,5 +182,4 @@ def _no_record(sheet: sheets.Sheet, rows: list[sheets.Row]) -> list[str]:
 
 def _naming(start: str, names: list[str]) -> list[str]:
     """One sentence that lists the first `names`; none if there are none."""
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return [f"{start} {', '.join(names[:_MOST_NAMED])}{more}."] if names else []
+    return [f"{start} {first_few(names, _MOST_NAMED)}."] if names else []

@@ -12,13 +12,12 @@ import pyarrow.compute as pc
 
 from ecgflow.dsp.runs import runs
 from ecgflow.model.arrays import Doubles, Indices, Mask
+from ecgflow.record.comparable import MEASURED_SHARE
 from ecgflow.record.events import Row
 from ecgflow.record.rhythms.spans import as_spans, covered_s, joined
 from ecgflow.record.trends.windows import WINDOW_S
 
 DAY_S, HOUR_S = 86_400, 3600
-
-_MEASURED_SHARE = 0.5  # of the record; as in `records`, finding no episode in less says little
 
 
 def seconds_of_day(time: dt.time) -> float:
@@ -100,7 +99,7 @@ class StoredRecord:
     @cached_property
     def is_lead_measured(self) -> Mask:
         """For each lead, whether it has an ST deviation for at least half of the record."""
-        return np.asarray(np.isfinite(self.deviation_uv).mean(axis=1) >= _MEASURED_SHARE)
+        return np.asarray(np.isfinite(self.deviation_uv).mean(axis=1) >= MEASURED_SHARE)
 
     def analysable_spans_s(self, lead: int | None = None) -> Doubles:
         """Where that lead, or any, has an ST deviation or is in an episode.

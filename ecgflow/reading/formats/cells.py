@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dateutil import parser
 
 from ecgflow.errors import RecordError
+from ecgflow.reading.formats.text import DEFAULT_DATES
 
 WORKBOOK_EXTENSIONS = (".xlsx", ".xlsm", ".xls", ".ods")
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
@@ -16,7 +17,6 @@ NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _SNIFFED_LINES = 100
-_DEFAULTS = (dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3))
 
 
 def separator_of(text: str, candidates: str = ",;\t|") -> str:
@@ -80,10 +80,12 @@ def moments_in(text: str) -> dict[bool, dt.datetime | dt.time]:
         order = not is_year_first and (day_first or not date or date[2] == ".")
         try:
             # dateutil fills in what is missing, which two defaults bring to light.
-            one, other = (parser.parse(text, default=at, dayfirst=order, ignoretz=True) for at in _DEFAULTS)
+            one, other = (
+                parser.parse(text, default=at, dayfirst=order, ignoretz=True) for at in DEFAULT_DATES
+            )
         except (ValueError, OverflowError):
             continue
-        if (one.date(), other.date()) == tuple(at.date() for at in _DEFAULTS):
+        if (one.date(), other.date()) == tuple(at.date() for at in DEFAULT_DATES):
             found[day_first] = one.time()
         # It also tries the other order where the one that was asked for gives no date.
         elif one == other and (not date or is_year_first or int(date[1 if order else 3]) == one.day):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import lru_cache
 
-from ecgflow.errors import RecordError
+from ecgflow.errors import RecordError, first_few
 from ecgflow.model.record import Lead
 from ecgflow.reading.formats import limits
 
@@ -180,9 +180,8 @@ def _name(signals: Sequence[Labelled], index: int) -> str:
     return signals[index].label or f"signal {index}"
 
 
-def _listed(signals: Sequence[Labelled], indices: Sequence[int], most: int = _MOST_LISTED) -> str:
-    names = [f"{_name(signals, i)} ({signals[i].unit or 'no unit'})" for i in indices[:most]]
-    return ", ".join(names) + (f" and {len(indices) - most} more" if len(indices) > most else "")
+def _listed(signals: Sequence[Labelled], indices: Sequence[int]) -> str:
+    return first_few([f"{_name(signals, i)} ({signals[i].unit or 'no unit'})" for i in indices], _MOST_LISTED)
 
 
 def _inventory(signals: Sequence[Labelled]) -> str:

@@ -9,7 +9,7 @@ from dateutil import parser
 # Most other code pages would give another letter for the µ of µV.
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
 _CLOCK = re.compile(r"(?:(?<=\d)t)?(\d+(?::\d+)+(?:[.,]\d+)?\s*([ap]m\b)?)z?")
-_DEFAULTS = (dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3))
+DEFAULT_DATES = (dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3))
 _FIRST_TWO_DIGIT_YEAR = 1985  # EDF's rule
 
 
@@ -47,7 +47,7 @@ def parse_date(text: str) -> dt.date | None:
     options = {"dayfirst": not text[:4].isdigit(), "ignoretz": True}
     try:
         # dateutil fills in what is missing, so a date is whole only if two defaults give the same.
-        (date,) = {parser.parse(text, _Calendar(), default=each, **options).date() for each in _DEFAULTS}
+        (date,) = {parser.parse(text, _Calendar(), default=each, **options).date() for each in DEFAULT_DATES}
     except (ValueError, OverflowError):
         return None
     # It would also take an impossible day, as in 32.01.05, for the year.
@@ -57,6 +57,6 @@ def parse_date(text: str) -> dt.date | None:
 def _time(clock: re.Match[str]) -> dt.time | None:
     lacks_hours = clock[1].count(":") == 1 and not clock[2]  # WFDB's 1:30 is minutes and seconds
     try:
-        return parser.parse("0:" * lacks_hours + clock[1], default=_DEFAULTS[0]).time()
+        return parser.parse("0:" * lacks_hours + clock[1], default=DEFAULT_DATES[0]).time()
     except (ValueError, OverflowError):
         return None

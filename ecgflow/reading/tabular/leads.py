@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
-from ecgflow.errors import RecordError
+from ecgflow.errors import RecordError, first_few
 from ecgflow.model.record import Lead
 from ecgflow.model.record_settings import RecordSettings
 from ecgflow.reading.formats import limits
@@ -48,14 +48,14 @@ def leads_among(
             f"none of the leads asked for ({', '.join(asked)})" if asked else "no column that is known as ECG"
         )
         raise RecordError(
-            f"it has {lack}; its signals are {_listed(shown) or 'none'}. Name the leads, by label or 0-based "
+            f"it has {lack}; its signals are {first_few(shown, _MOST_LISTED) or 'none'}. Name the leads, by label or 0-based "
             f"index, with {remedy('leads')}"
         )
     limits.check_count(len(chosen), limits.MAX_LEADS, "ECG leads")
     warnings, leads, uv_per_value = [], [], []
     if absent := ", ".join(name for name, indices in found.items() if not indices):
         warnings.append(f"It lacks some of the leads asked for: {absent}.")
-    if doubtful := _listed([shown[at] for at in left]):
+    if doubtful := first_few([shown[at] for at in left], _MOST_LISTED):
         warnings.append(f"Left out {doubtful}: not known as ECG; name the leads to have them analysed.")
     for index in chosen:
         stated = signals[index].unit or table.stated.unit
@@ -125,8 +125,3 @@ def _recognised(signals: Sequence[Column]) -> tuple[list[int], list[int]]:
 def _is_numbered(label: str) -> bool:
     """Whether it names one lead, which may be flat at first. `channel` and `lead` alone name none."""
     return is_lead_name(label) and label.casefold() not in ("ch", "channel", "lead")
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more > 0 else "")

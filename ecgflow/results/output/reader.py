@@ -282,6 +282,11 @@ def open_tables(out: Location, storage: Storage | None = None) -> Tables:
 
 def stored_tables(folder: OutputFolder) -> StoredTables:
     """`open_tables`, for those who need more than a `Tables` shows."""
+    return StoredTables(folder, *stored_shards(folder))
+
+
+def stored_shards(folder: OutputFolder) -> tuple[dict[str, ShardEntry], pa.Table, dict[str, FileInfo]]:
+    """OUT's shards, their rows of `records` in the same order, and their files in that table."""
     listed = list_table(folder, "records")[0]
     shards, records = read_shards(folder, list(listed))
     if not any(shard.provenance or shard.sources for shard in shards.values()):
@@ -289,7 +294,7 @@ def stored_tables(folder: OutputFolder) -> StoredTables:
     for name, shard in shards.items():
         if shard.provenance is None and not shard.sources and name != EMPTY_SHARD:
             raise DamagedError(f"{folder.table_file('records', name)} is damaged: `ecgflow run` mends it.")
-    return StoredTables(folder, shards, records, listed)
+    return shards, records, listed
 
 
 def stored_config(out: Location, storage: Storage | None = None) -> Config:

@@ -25,6 +25,7 @@ from ecgflow.results.output.seen import SeenShard
 from ecgflow.results.output.shard import DATA_TABLES, Shard
 from ecgflow.results.output.upkeep import settle
 from ecgflow.results.output.work import Workspace
+from ecgflow.results.tables.by_record import by_record
 from ecgflow.results.tables.schemas import EMPTY, METHODS_VERSION
 from ecgflow.storage.overlap import ahead
 from ecgflow.storage.urls import printable, real, scheme_of
@@ -166,13 +167,15 @@ def _reanalysed(
     """The new tables of each record of `shard` by its id, and why the other records have none."""
     obstacles = {record_id: _obstacle(seen, record_id, is_damaged) for record_id in shard.sources}
     ids = [record_id for record_id, obstacle in obstacles.items() if obstacle is None]
-    stored = {table: dict(_by_record(_rows_of(seen, table, ids))) for table in _READ}
+    stored = {
+        table: by_record(pa.concat_tables([EMPTY[table], *_rows_of(seen, table, ids)])) for table in _READ
+    }
     results, failures = {}, []
     for row, (record_id, source) in enumerate(shard.sources.items()):
         if obstacle := obstacles[record_id]:
             failures.append(Failure(record_id, source, obstacle))
             continue
-        tables = {table: stored[table].get(record_id, EMPTY[table]) for table in _READ}
+        tables = {table: stored[table](record_id).combine_chunks() for table in _READ}
         try:
             analysis = reanalyse(tables | {"records": shard.rows.slice(row, 1)}, target.rules)
             results[record_id] = analysis.tables()
@@ -189,14 +192,3 @@ def _obstacle(seen: SeenShard, record_id: str, is_damaged: bool) -> str | None:
     if is_damaged or not basis.is_complete:
         return f"some of its rows in {printable(seen.folder.url)} are lost: `ecgflow run` makes them again"
     return None if basis.methods_version == METHODS_VERSION else _other_methods(seen.folder, "its results")
-
-
-def _by_record(groups: Iterator[pa.Table]) -> Iterator[tuple[str, pa.Table]]:
-    """In a shard's file, each record's rows lie together."""
-    parts: Sequence[pa.Table] = list(groups)
-    if parts:
-        rows = pa.concat_tables(parts)
-        runs = pc.run_end_encode(rows["record_id"].combine_chunks())
-        ends = runs.run_ends.to_pylist()
-        for record_id, start, end in zip(runs.values.to_pylist(), [0, *ends], ends, strict=False):
-            yield record_id, rows.slice(start, end - start).combine_chunks()
