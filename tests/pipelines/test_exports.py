@@ -39,8 +39,13 @@ def test_a_wearables_export_with_a_lost_link_gives_its_episode(tmp_path):
     rows = pa.table({"timestamp": times, "ecg_mv": signal_uv / 1000})
     csv.write_csv(rows.filter((time_s < 60) | (time_s > 120)), tmp_path / "night.csv")
     (tmp_path / "empty.csv").write_text("timestamp,ecg_mv\n")
-    empty, night = run(tmp_path / "*.csv", tmp_path / "out").records.to_pylist()
-    assert (empty["status"], night["status"]) == ("failed", "ok")
+    (tmp_path / "steps.csv").write_text("timestamp,steps\n")
+    empty, night, steps = run(tmp_path / "*.csv", tmp_path / "out").records.to_pylist()
+    assert (empty["status"], night["status"], "steps.csv: it has no column" in steps["error"]) == (
+        "failed",
+        "ok",
+        True,
+    )
     assert (str(night["start_time"]), night["duration_s"], night["fs_hz"]) == ("22:15:00", 900, 130)
     assert night["analysable_fraction"] == pytest.approx(840 / 900, abs=0.03)
     (episode,) = plain_table(tmp_path / "out", "episodes").to_pylist()

@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 from ecgflow.model.record_settings import RecordSettings
+from ecgflow.summary.burden import burdens_of
+from ecgflow.summary.hours import total_row
+from ecgflow.summary.stored_record import StoredRecord
 from support.drawn import by_hand, column_in, drawn, episode, failed, rows_in, steps
 
 
@@ -52,11 +55,23 @@ def test_each_hour_of_the_clock_has_its_own_rates_counts_and_burden(summarised):
     beats = {"time_s": beat_s, "label": label, "rr_ms": np.where(beat_s < 1800, 1000.0, 750)}
     spans = [("vt", 0, 2), ("pause", 1799, 1803), ("pause", 90, 92), ("af", 5000, 5500), ("svt", 5990, 5999)]
     trend = {"hr_bpm": hr_bpm, "quality": np.where(hr_bpm == 190, "noisy", "good")}
-    summarised(drawn("a", [steps(6000)], rhythms=spans, beats=beats, **trend))
+    tables = drawn("a", [steps(6000)], [episode(0, 1700, 2100, -200)], spans, beats=beats, **trend)
+    summarised(tables)
     assert_columns("hourly", n_beats=[1800, 4800, 800], n_ventricular=[3, 0, 0], n_supraventricular=[0, 0, 2])
     assert_columns("hourly", hr_min_bpm=[45, 60, 60], hr_mean_bpm=[60, 80, 80], hr_max_bpm=[60, 130, 60])
     assert_columns("hourly", n_vt=[1, 0, 0], n_svt=[0, 0, 1], af_s=[0, 400, 100])
     assert_columns("hourly", n_pauses=[2, 0, 0], longest_pause_s=[4, 0, 0])
+    assert_columns("hourly", start_s=[0, 1800, 5400], n_events=[1, 0, 0], st_burden_s=[100, 300, 0])
+
+    (row,), lists = (
+        tables["records"].to_pylist(),
+        (tables[name].to_pylist() for name in ("episodes", "rhythms")),
+    )
+    record = StoredRecord(row, tables["trend"], tables["beats"], *lists)
+    whole = total_row(record, burdens_of(record))  # the last row of the report's table
+    assert_has(whole, start_s=0, n_beats=7400, hr_min_bpm=45, hr_mean_bpm=74, hr_max_bpm=130)
+    assert_has(whole, n_ventricular=3, n_supraventricular=2, n_vt=1, n_svt=1, n_pauses=2, longest_pause_s=4)
+    assert_has(whole, af_s=500, n_events=1, st_burden_s=400, analysable_s=6000)
 
 
 def test_what_could_not_be_measured_is_null_and_what_was_not_found_is_0(summarised):

@@ -48,8 +48,8 @@ def leads_among(
             f"none of the leads asked for ({', '.join(asked)})" if asked else "no column that is known as ECG"
         )
         raise RecordError(
-            f"it has {lack}; its signals are {first_few(shown, _MOST_LISTED) or 'none'}. Name the leads, by label or 0-based "
-            f"index, with {remedy('leads')}"
+            f"it has {lack}; its signals are {first_few(shown, _MOST_LISTED) or 'none'}. Name the leads, by "
+            f"label or 0-based index, with {remedy('leads')}"
         )
     limits.check_count(len(chosen), limits.MAX_LEADS, "ECG leads")
     warnings, leads, uv_per_value = [], [], []

@@ -84,7 +84,7 @@ def test_ids_below_a_root(top):
 
 
 def test_nothing_matched(top):
-    for inputs in (["nope"], ["*.bdf"], ["notes.txt", "nope"], ["100", "typo"]):
+    for inputs in (["nope"], ["*.bdf"], ["RECORDS"], ["notes.txt", "nope"], ["100", "typo"]):
         with pytest.raises(UsageError, match=rf"No records found.*{inputs[-1][-4:]}"):
             ids(top, *inputs)
 
