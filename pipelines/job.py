@@ -112,6 +112,7 @@ class Summary:
         warnings: What went wrong without harm to the tables, and which of their files were found damaged.
         n_moved: How many records were found at a new place, and have kept their ids.
         n_forgotten: How many sources were left out, because their records were forgotten.
+        n_contradictions: How many of `warnings` are of corrections that contradict each other.
     """
 
     records: pa.Table
@@ -121,6 +122,7 @@ class Summary:
     warnings: Sequence[str] = ()
     n_moved: int = 0
     n_forgotten: int = 0
+    n_contradictions: int = 0
 
     @cached_property
     def failures(self) -> list[Failure]:

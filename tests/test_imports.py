@@ -27,6 +27,7 @@ LAYERS = [
     ["results.tables"],
     ["record.rhythms"],
     ["record"],
+    ["review"],
     ["results.output"],
     ["notebook", "evaluation", "summary"],
     ["simulator", "report"],

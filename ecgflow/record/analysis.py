@@ -30,7 +30,8 @@ class RecordAnalysis:
 
     Attributes:
         summary: Its row of `records`, by column. A column that no step has filled yet is absent.
-        trend, averaged_beats, rhythms, episodes, events, t_episodes: Its rows of those tables.
+        trend, averaged_beats, rhythms, episodes, events, t_episodes, rejected_episodes: Its rows of those
+            tables.
         blocks: What its blocks saw of its beats. Only `find_rhythms` needs it, and drops it.
     """
 
@@ -42,6 +43,7 @@ class RecordAnalysis:
     events: pa.Table = field(default_factory=lambda: EMPTY["events"])
     blocks: BlockBeats | None = None
     t_episodes: pa.Table = field(default_factory=lambda: EMPTY["t_episodes"])
+    rejected_episodes: pa.Table = field(default_factory=lambda: EMPTY["rejected_episodes"])
 
     @property
     def record_id(self) -> str:
@@ -71,5 +73,6 @@ class RecordAnalysis:
             "episodes": self.episodes,
             "events": self.events,
             "t_episodes": self.t_episodes,
+            "rejected_episodes": self.rejected_episodes,
         }
         return whole | {"records": record_row(**self.summary)}

@@ -27,21 +27,25 @@ _STEADY_LIKENESS = 0.1  # interquartile range
 
 def without_unreadable_levels(analysis: RecordAnalysis) -> RecordAnalysis:
     """Null what `trend` says of the waveform during ventricular rhythms, pacing and `no_ecg`."""
-    unreadable = _shares(analysis, _spans_s(analysis.rhythms, _WITHOUT_ST)) > _LARGEST_SHARE
+    unreadable = _shares(analysis, rhythm_spans_s(analysis.rhythms, _WITHOUT_ST)) > _LARGEST_SHARE
     if not (unreadable & np.isfinite(analysis.by_lead("st_level_uv"))).any():
         return analysis
-    measured = [
-        field.name for field in TREND if field.type == pa.float32() and field.name not in _NOT_FROM_BEATS
-    ]
-    trend, is_lost = analysis.trend, np.tile(unreadable, analysis.summary["n_leads"])
-    for name in measured:
-        trend = with_columns(trend, **{name: np.where(is_lost, np.float32("nan"), trend[name].to_numpy())})
-    return replace(analysis, trend=trend)
+    is_lost = np.tile(unreadable, analysis.summary["n_leads"])
+    return replace(analysis, trend=without_levels(analysis.trend, is_lost))
+
+
+def without_levels(trend: pa.Table, is_lost: Mask) -> pa.Table:
+    """`trend` with null in all that these rows say of the waveform."""
+    for field in TREND:
+        if field.type == pa.float32() and field.name not in _NOT_FROM_BEATS:
+            values = np.where(is_lost, np.float32("nan"), trend[field.name].to_numpy())
+            trend = with_columns(trend, **{field.name: values})
+    return trend
 
 
 def st_trend(analysis: RecordAnalysis) -> StTrend:
     """The columns that episodes are found in, with the windows of each conduction."""
-    spans_s = _spans_s(analysis.rhythms, ["conduction_change"])
+    spans_s = rhythm_spans_s(analysis.rhythms, ["conduction_change"])
     share = _shares(analysis, spans_s)
     conductions: list[Mask] = [share <= _LARGEST_SHARE]
     stretches_s = joined(spans_s, _BRIEF_RETURN_S)
@@ -58,7 +62,7 @@ def st_trend(analysis: RecordAnalysis) -> StTrend:
         level_tp_uv=analysis.by_lead("st_level_tp_uv"),
         r_uv=analysis.by_lead("r_amplitude_uv"),
         s_uv=analysis.by_lead("s_amplitude_uv"),
-        atrial=_shares(analysis, _spans_s(analysis.rhythms, ("af", "svt"))) > 0.5,
+        atrial=_shares(analysis, rhythm_spans_s(analysis.rhythms, ("af", "svt"))) > 0.5,
         hr_bpm=analysis.by_lead("hr_bpm")[0],
         duration_s=analysis.summary["duration_s"],
         conductions=conductions,
@@ -78,11 +82,15 @@ def measured_deviation_uv(analysis: RecordAnalysis) -> Doubles:
     columns = map(analysis.by_lead, ("st_level_uv", "st_uncertainty_uv", "st_reference_uv"))
     deviation_uv = analysis.by_lead("st_deviation_uv")
     for own_uv, level_uv, noise_uv, reference_uv in zip(deviation_uv, *columns, strict=True):
-        known = np.flatnonzero(np.isfinite(reference_uv))
-        if len(known):
-            unknown = np.flatnonzero(np.isnan(own_uv) & ~uncertainty_with_scatter(level_uv, noise_uv)[1])
-            own_uv[unknown] = level_uv[unknown] - np.interp(unknown, known, reference_uv[known])
+        unknown = np.isnan(own_uv) & ~uncertainty_with_scatter(level_uv, noise_uv)[1]
+        np.copyto(own_uv, level_uv - carried_across(reference_uv), where=unknown)
     return deviation_uv
+
+
+def carried_across(values: Doubles) -> Doubles:
+    """With straight lines from each known value to the next, and level beyond the first and the last."""
+    known = np.flatnonzero(np.isfinite(values))
+    return np.interp(np.arange(len(values)), known, values[known]) if len(known) else values
 
 
 def has_t_waves(analysis: RecordAnalysis) -> bool:
@@ -116,7 +124,8 @@ def _is_one_shape(likeness: Doubles) -> bool:
     return any(len(lead) and np.ptp(np.quantile(lead, [0.25, 0.75])) < _STEADY_LIKENESS for lead in known)
 
 
-def _spans_s(rhythms: pa.Table, kinds: Sequence[str]) -> Doubles:
+def rhythm_spans_s(rhythms: pa.Table, kinds: Sequence[str]) -> Doubles:
+    """The time that rows of these kinds cover."""
     chosen = np.array([kind in kinds for kind in rhythms["kind"].to_pylist()], bool)
     return joined(np.column_stack([rhythms["onset_s"].to_numpy(), rhythms["end_s"].to_numpy()])[chosen])
 

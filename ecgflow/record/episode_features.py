@@ -107,6 +107,8 @@ def _describe(episode: Episode, lead: _Lead) -> dict[str, Any]:
     time_s = lead.time_s
     peak = min(int(episode.peak_s // WINDOW_S), len(time_s) - 1)
     inside = windows_within(time_s, episode.onset_s, episode.end_s)
+    if not inside.start <= peak < inside.stop:  # A span that a reviewer adds may hold no measured centre.
+        inside = slice(min(inside.start, peak), max(inside.stop, peak + 1))
     # The trend's reference follows an axis shift, which is itself measured from the usual posture.
     shift_uv = episode.peak_deviation_uv * episode.is_axis_shift
     deviation_uv = lead.st_deviation_uv.copy() if shift_uv else lead.st_deviation_uv
@@ -125,8 +127,8 @@ def _describe(episode: Episode, lead: _Lead) -> dict[str, Any]:
     return {
         "reference_uv": reference_uv,
         "peak_level_uv": reference_uv + episode.peak_deviation_uv,
-        "area_uv_s": mean_uv * max(inside.stop - inside.start, 1) * WINDOW_S,
-        "hr_onset_bpm": lead.hr_bpm[min(inside.start, peak)],
+        "area_uv_s": mean_uv * (inside.stop - inside.start) * WINDOW_S,
+        "hr_onset_bpm": lead.hr_bpm[inside.start],
         "hr_peak_bpm": lead.hr_bpm[peak],
         "st_shape": shape,
         "rise_s": _rise_s(episode, time_s[inside], deviation_uv[inside]),

@@ -1,12 +1,13 @@
 """The steps for a whole record, in their order. Each returns a new `RecordAnalysis`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ecgflow.model.arrays import Doubles
 from ecgflow.model.record import Record
 from ecgflow.model.record_settings import stored
 from ecgflow.reading.archive.read import checksum_warnings
@@ -16,7 +17,7 @@ from ecgflow.record.episode_features import episode_rows, t_episode_rows
 from ecgflow.record.events import burden_s, group_events, with_event_ids, with_vectors
 from ecgflow.record.rhythms.stage import analyse_rhythm
 from ecgflow.record.trends.conduction import conduction_changes
-from ecgflow.record.trends.detector import ST_WARNING, EpisodeDetector, StFindings
+from ecgflow.record.trends.detector import ST_WARNING, EpisodeDetector, StFindings, StTrend
 from ecgflow.record.trends.rules import EpisodeRules
 from ecgflow.results.tables.block_rows import BlockSummary, gaps_in
 from ecgflow.results.tables.columns import with_columns
@@ -106,19 +107,24 @@ def find_episodes(analysis: RecordAnalysis, rules: EpisodeDetector = _DEFAULT_RU
         A copy with `episodes` and `t_episodes`, the reference level and deviation in `trend`, `st_burden_s`
         and `n_t_episodes`.
     """
-    return with_episodes(*with_reference(analysis, rules))
+    return with_episodes(*with_reference(analysis, rules, st_trend(analysis)))
 
 
-def with_reference(analysis: RecordAnalysis, rules: EpisodeDetector) -> tuple[RecordAnalysis, StFindings]:
+def with_reference(
+    analysis: RecordAnalysis, rules: EpisodeDetector, trend: StTrend
+) -> tuple[RecordAnalysis, StFindings]:
     """The first half of `find_episodes`, which reads no averaged beats: the new trend, and its episodes."""
-    windows = st_trend(analysis)
-    findings = EpisodeDetector.checked(rules, "rules must be EpisodeRules, or").detect(windows)
-    findings.check_fits(windows)
-    reference_uv = findings.reference_uv
-    trend = with_columns(
-        analysis.trend, st_reference_uv=reference_uv, st_deviation_uv=windows.level_uv - reference_uv
+    findings = EpisodeDetector.checked(rules, "rules must be EpisodeRules, or").detect(trend)
+    findings.check_fits(trend)
+    return with_levels(analysis, trend, findings.reference_uv), findings
+
+
+def with_levels(analysis: RecordAnalysis, trend: StTrend, reference_uv: Doubles) -> RecordAnalysis:
+    """A copy with this reference level, and the deviation from it."""
+    rows = with_columns(
+        analysis.trend, st_reference_uv=reference_uv, st_deviation_uv=trend.level_uv - reference_uv
     )
-    return replace(analysis, trend=trend), findings
+    return replace(analysis, trend=rows)
 
 
 def with_episodes(analysis: RecordAnalysis, findings: StFindings) -> RecordAnalysis:
@@ -176,10 +182,3 @@ def summarise_record(analysis: RecordAnalysis) -> RecordAnalysis:
 def analyse_record(record: Record, blocks: Iterable[BlockSummary], rules: EpisodeDetector) -> RecordAnalysis:
     """All the steps, from the summaries of all the blocks of `record` in time order."""
     return summarise_record(find_events(find_episodes(find_rhythms(join_blocks(record, blocks)), rules)))
-
-
-def reanalyse(tables: Mapping[str, pa.Table], rules: EpisodeDetector) -> RecordAnalysis:
-    """The steps that depend on `rules`, from its `records`, `trend`, `averaged_beats` and `rhythms`."""
-    (summary,) = tables["records"].to_pylist()
-    analysis = RecordAnalysis(summary, tables["trend"], tables["averaged_beats"], tables["rhythms"])
-    return summarise_record(find_events(find_episodes(analysis, rules)))

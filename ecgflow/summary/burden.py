@@ -6,6 +6,7 @@ import numpy as np
 
 from ecgflow.dsp.runs import runs
 from ecgflow.model.arrays import Doubles
+from ecgflow.record.comparable import carried_across
 from ecgflow.record.episode_features import RULE_UV
 from ecgflow.record.events import Row, overlapping_groups
 from ecgflow.record.lead_history import windows_within
@@ -92,7 +93,6 @@ def _course(record: StoredRecord, episode: Row, by_lead_uv: Doubles) -> tuple[sl
     """An episode's windows, and its lead's values in them, with straight lines across those unknown."""
     windows = windows_within(record.window_s, episode["onset_s"], episode["end_s"])
     values_uv = by_lead_uv[list(record.leads).index(episode["lead"]), windows]
-    known = np.flatnonzero(np.isfinite(values_uv))
-    if not len(known):
+    if not np.isfinite(values_uv).any():
         return windows, np.full(len(values_uv), episode["peak_deviation_uv"])
-    return windows, np.interp(np.arange(len(values_uv)), known, values_uv[known])
+    return windows, carried_across(values_uv)

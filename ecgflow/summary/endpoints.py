@@ -37,6 +37,8 @@ def event_columns(record: StoredRecord, burdens: list[Burden]) -> Row:
         columns[f"n_{direction}s"] = int((directions == direction).sum()) or no_count
         columns[f"{direction}_burden_s"] = lengths_s[directions == direction].sum() or no_time
         columns[f"{extreme}_{direction}_uv"] = max(sizes_uv, default=None)
+    n_unreviewed = sum(any(row["review"] is None for row in group) for group in groups)
+    columns["n_unreviewed"] = n_unreviewed or no_count
     columns["longest_event_s"] = max(lengths_s, default=no_time)
     columns["hr_onset_bpm"] = known_median(np.array([group[0]["hr_onset_bpm"] for group in groups], float))
     return columns

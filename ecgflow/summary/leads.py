@@ -18,7 +18,7 @@ def lead_rows(record: StoredRecord, rest_s: tuple[float, float] | None) -> list[
     reference_uv, noise_uv = record.by_lead("st_reference_uv"), record.by_lead("st_uncertainty_uv")
     qrs_ms = record.by_lead("qrs_ms")
     for number, (lead, name) in enumerate(record.leads.items()):
-        deviation_uv = _without_axis_shifts(record, lead, record.deviation_uv[number])
+        deviation_uv = _without_artefacts(record, lead, record.deviation_uv[number])
         # An episode's peak is one window, so it can exceed every median of three.
         peaks_uv = [row["peak_deviation_uv"] for row in record.counted if row["lead"] == lead]
         held_uv = np.append(half_minute_medians(deviation_uv), peaks_uv)
@@ -43,11 +43,13 @@ def _qrs_of_beats_ms(record: StoredRecord) -> float:
     return known_median(record.beats["qrs_ms"].to_numpy())
 
 
-def _without_axis_shifts(record: StoredRecord, lead: int, deviation_uv: Doubles) -> Doubles:
-    if (record.row["methods_version"] or 1) >= _FIRST_METHODS_WITH_POSTURE:
-        return deviation_uv
-    deviation_uv = deviation_uv.copy()
-    for row in record.episodes:
-        if row["lead"] == lead and row["kind"] == "axis_shift":
-            deviation_uv[windows_within(record.window_s, row["onset_s"], row["end_s"])] = np.nan
-    return deviation_uv
+def _without_artefacts(record: StoredRecord, lead: int, deviation_uv: Doubles) -> Doubles:
+    """NaN during rejected episodes, and during axis shifts that the reference did not follow."""
+    artefacts, is_false = list(record.rejected_episodes), np.zeros(len(deviation_uv), bool)
+    if (record.row["methods_version"] or 1) < _FIRST_METHODS_WITH_POSTURE:
+        artefacts += [row for row in record.episodes if row["kind"] == "axis_shift"]
+    for rows, value in (artefacts, True), (record.counted, False):  # An added episode may overlap one.
+        for row in rows:
+            if row["lead"] == lead:
+                is_false[windows_within(record.window_s, row["onset_s"], row["end_s"])] = value
+    return np.where(is_false, np.nan, deviation_uv)

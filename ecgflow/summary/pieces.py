@@ -72,13 +72,11 @@ def _read(piece: Piece) -> Callable[[Row], StoredRecord]:
     has_old = any(basis.methods_version == 1 for basis in piece.shard.bases.values())
     trend = by_record(tables.read("trend", columns=TREND_COLUMNS))
     beats = by_record(tables.read("beats", columns=BEAT_COLUMNS + ["qrs_ms"] * has_old))
-    episodes, rhythms = by_record(tables.episodes), by_record(tables.rhythms)
+    spans = [by_record(tables.read(name)) for name in ("episodes", "rhythms", "rejected_episodes")]
 
     def stored(row: Row) -> StoredRecord:
         name = row["record_id"]
-        return StoredRecord(
-            row, trend(name), beats(name), episodes(name).to_pylist(), rhythms(name).to_pylist()
-        )
+        return StoredRecord(row, trend(name), beats(name), *(rows_of(name).to_pylist() for rows_of in spans))
 
     return stored
 

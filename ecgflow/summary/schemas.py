@@ -40,6 +40,7 @@ ENDPOINTS = _schema(
     hr_onset_bpm=_NUMBER,
     n_symptomatic=_COUNT,
     n_silent=_COUNT,
+    n_unreviewed=_COUNT,
     **{name: RECORDS.field(name).type for name in FROM_RECORDS},
 )
 

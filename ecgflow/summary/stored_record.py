@@ -2,7 +2,7 @@
 
 import datetime as dt
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,7 +44,7 @@ class StoredRecord:
         row: Its row of `records`.
         trend: Its rows of that table, in any order.
         beats: Its rows of that table, in time order.
-        episodes, rhythms: Its rows of those tables.
+        episodes, rhythms, rejected_episodes: Its rows of those tables.
     """
 
     row: Row
@@ -52,6 +52,7 @@ class StoredRecord:
     beats: pa.Table
     episodes: list[Row]
     rhythms: list[Row]
+    rejected_episodes: Sequence[Row] = ()
 
     @property
     def has_rhythms(self) -> bool:

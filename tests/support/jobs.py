@@ -30,6 +30,7 @@ KEYS = {
     "events": ["record_id", "event_id"],
     "averaged_beats": ["record_id", "lead", "time_s"],
     "t_episodes": ["record_id", "lead", "onset_s"],
+    "rejected_episodes": ["record_id", "lead", "onset_s"],
 }
 
 

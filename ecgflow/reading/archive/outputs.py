@@ -9,7 +9,7 @@ from ecgflow.storage.overlap import ahead
 
 FOLDERS = (
     *("records", "beats", "st", "trend", "episodes", "metrics", "rhythms", "events", "averaged_beats"),
-    "t_episodes",
+    *("t_episodes", "rejected_episodes"),
     *("signals", "annotations", "report", "evaluation", "_index", "_work", "_staged", "_set_aside"),
 )
 """Those that ecgflow writes in an output folder."""

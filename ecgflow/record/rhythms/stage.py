@@ -14,6 +14,9 @@ from ecgflow.record.rhythms.spans import as_spans, covered_s, joined, without
 from ecgflow.results.tables.columns import build_table
 from ecgflow.results.tables.schemas import EMPTY, RHYTHMS
 
+ASYSTOLE_WARNING = "asystole: no heartbeat for "
+"""How the warning of a long pause begins."""
+
 _SEAM_S = 1.0  # two blocks may disagree by so much on where an activity meets their border
 _LONG_PAUSE_S = 15.0  # `rr_ms` is null beyond this, so the rate of no 10 s window shows such a pause
 _READ_SHARE = 0.5  # of a record; with less, finding no fibrillation and no pause says little
@@ -62,7 +65,7 @@ def analyse_rhythm(
     spans_s |= {"pause": pauses_s, "vf": vf_s, "no_ecg": no_ecg_s}
 
     rates_bpm = window_hr_bpm[mostly_timed(time_s, rr_ms, len(window_hr_bpm))]
-    columns: dict[str, Any] = heart_rate_columns(label, rr_ms) | _pause_and_rate_columns(pauses_s, rates_bpm)
+    columns: dict[str, Any] = heart_rate_columns(label, rr_ms) | pause_and_rate_columns(pauses_s, rates_bpm)
     columns["af_burden_s"] = float(np.diff(spans_s["af"]).sum())
     read_share = 1 - float(np.diff(blind_s).sum()) / duration_s if len(label) else 0.0
     if read_share < _READ_SHARE:
@@ -86,16 +89,15 @@ def _activity_spans(activity: pa.Table, fs_hz: float, kinds: Sequence[str]) -> l
     return [joined(as_spans(samples) / fs_hz, _SEAM_S) for samples in found]
 
 
-def _pause_and_rate_columns(pauses_s: Doubles, window_hr_bpm: Doubles) -> dict[str, Any]:
+def pause_and_rate_columns(pauses_s: Doubles, window_hr_bpm: Doubles) -> dict[str, Any]:
+    """The extremes in `records`, and `warnings`, from the pauses and the rates of the windows that count."""
     lengths_s, rates_bpm = pauses_s[:, 1] - pauses_s[:, 0], window_hr_bpm[np.isfinite(window_hr_bpm)]
     longest_s, warnings = float(lengths_s.max(initial=0)), []
     lowest_bpm = float(rates_bpm.min()) if len(rates_bpm) else None
     if longest_s > _LONG_PAUSE_S:
         onset_s = pauses_s[lengths_s.argmax(), 0]
         lowest_bpm = min(lowest_bpm or np.inf, 60 / longest_s)
-        warnings.append(
-            f"asystole: no heartbeat for {longest_s:.0f} s from {onset_s:.0f} s, on a live signal"
-        )
+        warnings.append(f"{ASYSTOLE_WARNING}{longest_s:.0f} s from {onset_s:.0f} s, on a live signal")
     return {
         "hr_min_bpm": lowest_bpm,
         "hr_max_bpm": float(rates_bpm.max()) if len(rates_bpm) else None,

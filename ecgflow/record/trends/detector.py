@@ -35,6 +35,7 @@ class StTrend:
         t_uv, t_net_uv: The T amplitude and the net T amplitude, shaped like `level_uv`, if they are given.
         rest_s: The spans that the user has named as rest for this record. They may lie outside it.
         lead_names: One for each row, for warnings.
+        reviewed_rest_s: For each row, the further spans that a reviewer has marked as rest; or nothing.
     """
 
     level_uv: Doubles
@@ -52,6 +53,7 @@ class StTrend:
     t_net_uv: Doubles | None = None
     rest_s: Sequence[SpanS] = ()
     lead_names: Sequence[str] = ()
+    reviewed_rest_s: Sequence[Sequence[SpanS]] = ()
 
     @property
     def other_conduction(self) -> Mask:

@@ -46,7 +46,8 @@ class Excursion:
         highest = self.windows[size_uv == size_uv.max()]
         peak = highest[len(highest) // 2]  # An axis shift is level, and has its peak in the middle.
         direction = "elevation" if self.sign > 0 else "depression"
-        peak_s, peak_uv = min(float(peak + 0.5) * WINDOW_S, self.end_s), float(deviation_uv[peak])
+        peak_s = min(max(float(peak + 0.5) * WINDOW_S, self.onset_s), self.end_s)
+        peak_uv = float(deviation_uv[peak])
         return Episode(lead, direction, kind, self.onset_s, peak_s, self.end_s, peak_uv, doubts)
 
 

@@ -20,6 +20,12 @@ def windows_of(spans_s: Sequence[SpanS], trend: StTrend, measured: Mask | None =
     return windows
 
 
+def named_windows(rest_s: Sequence[SpanS], trend: StTrend, lead: int, measured: Mask) -> Mask:
+    """`windows_of` the spans that are named for the whole record, and those of a reviewer for this lead."""
+    reviewed_s = trend.reviewed_rest_s[lead] if trend.reviewed_rest_s else ()
+    return windows_of([*rest_s, *reviewed_s], trend, measured)
+
+
 def unusable_spans(spans_s: Sequence[SpanS], trend: StTrend, measured: Sequence[Mask]) -> Iterator[str]:
     """A warning for each span that some lead cannot use. `measured` has each lead's windows."""
     for from_s, to_s in spans_s:

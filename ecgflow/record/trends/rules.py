@@ -25,7 +25,7 @@ from ecgflow.record.trends import readings
 from ecgflow.record.trends.detector import EpisodeDetector, SpanS, StFindings, StTrend
 from ecgflow.record.trends.excursions import Excursion, excursions
 from ecgflow.record.trends.lead_reference import TURNING, lead_reference
-from ecgflow.record.trends.named_rest import unusable_spans, windows_of
+from ecgflow.record.trends.named_rest import named_windows, unusable_spans, windows_of
 from ecgflow.record.trends.posture import DOUBTFUL_LOG_ODDS, find_steps
 from ecgflow.record.trends.reference import REFERENCE, ReferenceModel
 from ecgflow.record.trends.t_waves import t_episodes
@@ -107,6 +107,28 @@ class EpisodeRules(EpisodeDetector):
         )
 
 
+def episodes_within(
+    spans_s: Sequence[SpanS], lead: int, trend: StTrend, reference_uv: Doubles, rules: EpisodeRules
+) -> list[Episode]:
+    """An episode for each span, whatever its size, with the peak, kind and doubts that a found one would get.
+
+    Each span must reach into a window that has both a level and a value in the lead's `reference_uv`.
+    """
+    own = _Lead(rules, trend, lead, ())
+    own.deviation_uv = trend.level_uv[lead] - reference_uv
+    own.support = readings.support(trend, lead, own.deviation_uv)
+    known, episodes = np.isfinite(own.deviation_uv), []
+    for onset_s, end_s in spans_s:
+        reached = np.flatnonzero(windows_of([(onset_s, end_s)], trend) & known)
+        centre_s = (reached + 0.5) * WINDOW_S
+        inside = (onset_s <= centre_s) & (centre_s <= end_s)
+        windows = reached[inside] if inside.any() else reached
+        windows = windows[own.measured[windows]] if own.measured[windows].any() else windows
+        sign = 1 if own.deviation_uv[windows].sum() > 0 else -1
+        episodes.append(own.counted(Excursion(sign, windows, onset_s, end_s)))
+    return episodes
+
+
 class _Lead:
     """One lead's reference level, and the episodes against it."""
 
@@ -117,7 +139,7 @@ class _Lead:
         self.reference_uv, self.posture_uv = np.full((2, len(level_uv)), np.nan)
         self.log_odds = np.full(len(level_uv), -np.inf)
         self.measured = np.isfinite(level_uv) & ~useless & ~trend.other_conduction
-        self.named = windows_of(rest_s, trend, self.measured)
+        self.named = named_windows(rest_s, trend, lead, self.measured)
         for windows in trend.conductions:
             if (windows & self.measured).any():
                 self._find_reference(windows & self.measured, windows & ~useless)
@@ -146,10 +168,12 @@ class _Lead:
         for each in find(self.posture_uv, exact_uv, exact_uv, np.zeros_like(self.named)):
             found[each.onset_s] = each.episode(self.lead, self.posture_uv, "axis_shift")
         for each in find(self.deviation_uv, noise_uv, self.uncertainty_uv, self.named):
-            found[each.onset_s] = each.episode(
-                self.lead, self.deviation_uv, self._kind(each), self._doubts(each)
-            )
+            found[each.onset_s] = self.counted(each)
         return list(found.values())
+
+    def counted(self, each: Excursion) -> Episode:
+        """The episode that an excursion of the deviation is."""
+        return each.episode(self.lead, self.deviation_uv, self._kind(each), self._doubts(each))
 
     def _kind(self, each: Excursion) -> str:
         length_s, measured = each.end_s - each.onset_s, np.isfinite(self.deviation_uv)

@@ -17,7 +17,7 @@ from ecgflow.model.episode import Episode
 from ecgflow.record.trends.detector import SpanS, StTrend
 from ecgflow.record.trends.excursions import excursions
 from ecgflow.record.trends.lead_reference import lead_reference
-from ecgflow.record.trends.named_rest import windows_of
+from ecgflow.record.trends.named_rest import named_windows, windows_of
 from ecgflow.record.trends.posture import find_steps
 from ecgflow.record.trends.readings import borne_out_uv, uncertainty_with_scatter
 
@@ -61,7 +61,7 @@ def _of_lead(
     level_uv, noise_uv = trend.level_uv[lead], trend.uncertainty_uv[lead]
     uncertainty_uv, useless = uncertainty_with_scatter(level_uv, noise_uv)
     measured = np.isfinite(level_uv) & ~useless & ~trend.other_conduction
-    named, deviation_uv = windows_of(rest_s, trend, measured), np.full(len(level_uv), np.nan)
+    named, deviation_uv = named_windows(rest_s, trend, lead, measured), np.full(len(level_uv), np.nan)
     for windows in trend.conductions:
         own = windows & measured
         resting = own & (calm | named)

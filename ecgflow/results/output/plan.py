@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
+from ecgflow.errors import UsageError
 from ecgflow.model.record import Failure, Record
 from ecgflow.model.record_settings import RecordSettings, stored
 from ecgflow.reading.archive.source import Source
@@ -16,6 +17,7 @@ from ecgflow.results.output.redo_errors import redo_errors
 from ecgflow.results.output.upkeep import settle
 from ecgflow.results.output.work import Workspace
 from ecgflow.storage.overlap import ahead
+from ecgflow.storage.urls import printable
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,11 @@ def plan_work(workspace: Workspace, sources: Sequence[Source], dry_run: bool = F
 def _claim_places(workspace: Workspace, claims: Sequence[Claim], dry_run: bool) -> tuple[Catalog, Placing]:
     catalog = read_catalog(workspace)
     catalog.refuse_foreign_files()
+    if catalog.records["corrections"].null_count < catalog.records.num_rows:
+        raise UsageError(
+            f"{printable(workspace.folder.url)} holds a reviewer's corrections, which a run would lose. Run "
+            "into the folder that it was made from, and then repeat `ecgflow episodes --review`"
+        )
     placing = place_claims(catalog, claims)
     planned = replace(catalog, index=catalog.index.extended(placing.places))
     _refuse_changed_extras(planned, [claim.known for claim in claims if isinstance(claim.known, Source)])

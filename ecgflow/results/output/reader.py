@@ -40,6 +40,7 @@ _TIME_COLUMNS = {
     "events": "onset_s",
     "averaged_beats": "time_s",
     "t_episodes": "onset_s",
+    "rejected_episodes": "onset_s",
 }
 
 
@@ -150,6 +151,11 @@ class Tables(ABC):
         return self.read("t_episodes")
 
     @cached_property
+    def rejected_episodes(self) -> pa.Table:
+        """A row for each ST episode that a reviewer has rejected, with the features that it had."""
+        return self.read("rejected_episodes")
+
+    @cached_property
     def metrics(self) -> pa.Table:
         """A row for each cleaning stage of each block and lead: what it removed."""
         return self.read("metrics")
@@ -222,8 +228,8 @@ class StoredTables(Tables):
         wanted = list(bases) if query.record_id is None else [query.record_id]
         if changed := [record_id for record_id in wanted if shard.bases.get(record_id) != bases[record_id]]:
             raise StorageError(
-                f"The record {changed[0]!r} in {self._folder.url} has been redone, moved or forgotten "
-                "since these tables were opened: open them again."
+                f"The record {changed[0]!r} in {self._folder.url} has been redone, corrected, moved or "
+                "forgotten since these tables were opened: open them again."
             )
         try:
             rows = self._read_file(name, shard, query)

@@ -10,11 +10,11 @@ import pyarrow.compute as pc
 from ecgflow.errors import DamagedError
 from ecgflow.model.record import Failure
 from ecgflow.results.output.change import Change, finish_change
-from ecgflow.results.output.folder import spare_path, table_path
+from ecgflow.results.output.folder import EMPTY_SHARD, spare_path, table_path
 from ecgflow.results.output.parquet import TableFile
 from ecgflow.results.output.provenance import Provenance
 from ecgflow.results.output.seen import SeenShard
-from ecgflow.results.output.shard import DATA_TABLES, Shard
+from ecgflow.results.output.shard import DATA_TABLES, REJECTED, Shard
 from ecgflow.results.output.shard_file import encode_shard
 from ecgflow.results.output.stamp import Stamp, md5_of
 from ecgflow.results.tables.schemas import FORMAT_VERSION
@@ -35,7 +35,10 @@ class NewFiles:
         self, seen: SeenShard, provenance: Provenance, change: Change, tables: Sequence[str]
     ) -> None:
         self._seen, self._provenance, self._change = seen, provenance, change
-        self._files = {table: TableFile(table, provenance) for table in tables}
+        has_rejected = seen.name == EMPTY_SHARD or REJECTED in (*seen.files, *seen.shard.stamps)
+        self._files = {
+            table: TableFile(table, provenance) for table in tables if table != REJECTED or has_rejected
+        }
         self._stamps = dict(seen.shard.stamps)
         self._saved = {record_id: dict(stamps) for record_id, stamps in (seen.shard.saved or {}).items()}
         self._damaged: list[str] = []
@@ -45,7 +48,10 @@ class NewFiles:
 
     def add(self, table: str, rows: pa.Table) -> None:
         """Append rows to a table's file."""
-        self._files[table].add(rows)
+        if rows.num_rows:
+            if table not in self._files:
+                self._files[table] = TableFile(table, self._provenance)
+            self._files[table].add(rows)
 
     def flush(self) -> None:
         """Write the rows that are waiting to fill a row group."""

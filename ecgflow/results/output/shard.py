@@ -16,7 +16,8 @@ from ecgflow.results.tables.record_rows import failed_row
 from ecgflow.results.tables.schemas import EMPTY, FORMAT_VERSION, METHODS_VERSION, SCHEMAS
 
 DATA_TABLES = tuple(table for table in SCHEMAS if table != "records")
-_WITHOUT_T_EPISODES = tuple(table for table in DATA_TABLES if table != "t_episodes")
+REJECTED = "rejected_episodes"
+"""Only the empty shard, and those that have had rows in this table, have a file there."""
 
 Saved = Mapping[str, Mapping[str, Stamp]]
 """Saved signals and annotations: by record id, the stamp of each path."""
@@ -33,6 +34,7 @@ class Basis:
         n_values: How many samples the source held, in all leads; 0 if that is not known.
         is_complete: False once some of its rows have been lost, or changed by hand.
         settings: As in `records`, but empty for none.
+        corrections: A digest of that column of `records`; empty for none.
     """
 
     fingerprint: str
@@ -41,6 +43,7 @@ class Basis:
     n_values: int = 0
     is_complete: bool = True
     settings: str = ""
+    corrections: str = ""
 
     @classmethod
     def of(cls, record: Record) -> "Basis":
@@ -99,7 +102,8 @@ class Shard:
             return TABLES_OF_FORMAT_1
         # Format 2 has no `t_episodes`, nor has the first of format 3. Without stamps, the rows tell.
         has_t = "t_episodes" in self.stamps or self.rows["n_t_episodes"].null_count < self.rows.num_rows
-        return DATA_TABLES if has_t else _WITHOUT_T_EPISODES
+        has = {"t_episodes": has_t, REJECTED: REJECTED in self.stamps}
+        return tuple(table for table in DATA_TABLES if has.get(table, True))
 
     @property
     def is_settled(self) -> bool:

@@ -13,7 +13,7 @@ import pyarrow as pa
 from ecgflow.model.record import Record
 from ecgflow.record import stage
 from ecgflow.record.analysis import RecordAnalysis
-from ecgflow.record.comparable import without_unreadable_levels
+from ecgflow.record.comparable import st_trend, without_unreadable_levels
 from ecgflow.record.trends.detector import EpisodeDetector
 from ecgflow.results.output.parquet import on_temporary_disk
 from ecgflow.results.tables.block_rows import BlockSummary
@@ -51,7 +51,7 @@ class Summaries:
         _release_free_memory()
         analysis = stage.with_rhythms(analysis)
         analysis = without_unreadable_levels(replace(analysis, trend=next(self._trend.read())))
-        analysis, findings = stage.with_reference(analysis, rules)
+        analysis, findings = stage.with_reference(analysis, rules, st_trend(analysis))
         analysis = replace(analysis, averaged_beats=pa.concat_tables(self._averaged_beats.read()))
         analysis = replace(stage.with_episodes(analysis, findings), averaged_beats=_NO_BEATS)
         _release_free_memory()

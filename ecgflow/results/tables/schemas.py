@@ -51,6 +51,7 @@ RECORDS = _schema(
     highpass_action=_TEXT,
     settings=_TEXT,
     n_t_episodes=_COUNT,
+    corrections=_TEXT,
 )
 
 BEATS = _schema(
@@ -143,7 +144,10 @@ EPISODES = _schema(
     reference_uv=_MEASURE,
     peak_level_uv=_MEASURE,
     doubts=pa.list_(_TEXT),
+    review=_TEXT,
 )
+
+REJECTED_EPISODES = EPISODES.append(pa.field("reviewer", _TEXT))
 
 EVENTS = _schema(
     {
@@ -209,6 +213,7 @@ SCHEMAS = {
     "events": EVENTS,
     "averaged_beats": AVERAGED_BEATS,
     "t_episodes": T_EPISODES,
+    "rejected_episodes": REJECTED_EPISODES,
 }
 
 EMPTY = {name: schema.empty_table() for name, schema in SCHEMAS.items()}

@@ -5,7 +5,7 @@ import pytest
 
 import ecgflow
 from ecgflow.model.record_settings import RecordSettings
-from ecgflow.record.stage import reanalyse
+from ecgflow.review.stage import reanalyse
 from ecgflow.simulator.scenario import LeadOff, StEvent
 from support.hearts import heart_at_rest
 from support.trends import HOUR, find, findings, hump
