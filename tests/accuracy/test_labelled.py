@@ -76,3 +76,12 @@ def test_block_size_hardly_matters(data):
     same_sample, _, same_level, _ = agreement([*data.glob("edb/e*.hea"), data / "stdb/300.hea"])
     assert same_sample >= 0.999
     assert same_level >= 0.99
+
+
+def test_flutter_and_the_quiet_after_it_are_ecg_and_an_artefact_is_no_fibrillation(data):
+    rhythms = ecgflow.analyse(data / "mitdb/207.hea").rhythms.to_pandas()
+    pauses = rhythms[rhythms.kind == "pause"]
+    assert {"vf", "no_ecg"} & set(rhythms.kind) == {"vf"}
+    assert (pauses.end_s - pauses.onset_s).max() < 2.5  # the longest interval between its labels
+    assert {1641, 1643} <= set(pauses.onset_s.round())  # between the escape beats after the flutter
+    assert "vf" not in ecgflow.analyse(data / "edb/e1304.hea").rhythms["kind"].to_pylist()

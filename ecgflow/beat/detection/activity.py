@@ -64,15 +64,17 @@ class Stretches:
                 round((edges_s[gap + 1] - _QRS_S) * fs_hz),
             )
             frames, gap_uv = self.scan.frames(np.arange(start, stop) / fs_hz, 1), live_uv[:, start:stop]
-            readable = self.scan.states[State.READABLE, frames[0] : frames[-1] + 1]
-            quiet = running_mean(readable, round(2 * _SHORTEST_S / _FRAME_S))[frames - frames[0]] > 0.5
+            own = slice(frames[0], frames[-1] + 1)
+            # Fibrillation says nothing of whether the baseline beside it can be read.
+            readable = (self.scan.states[State.READABLE, own] - 0.5) * ~self.ventricular[own]
+            quiet = running_mean(readable, round(2 * _SHORTEST_S / _FRAME_S))[frames - frames[0]] > 0
             middle_uv = np.array_split(gap_uv, 3, axis=1)[1]
             swing_uv = np.fmax.reduce(middle_uv, axis=1) - np.fmin.reduce(middle_uv, axis=1)
             live = np.isfinite(gap_uv).any(axis=0)
             vf = self.ventricular[frames] & live
             asystole = quiet & live & ~vf & ~self.unreadable[frames] & (swing_uv > _LIFELESS_UV).any()
             if asystole.any():
-                asystole &= ~_jolted(gap_uv, fs_hz)
+                asystole &= ~_jolted(np.where(vf, np.float32("nan"), gap_uv), fs_hz)
             for kind, mask in (("vf", vf), ("asystole", asystole), ("no_ecg", ~vf & ~asystole)):
                 found += [
                     Activity(kind, start + int(a), start + int(b)) for a, b in zip(*runs(mask), strict=True)

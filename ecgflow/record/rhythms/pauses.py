@@ -56,13 +56,14 @@ def split_gaps(
         np.concatenate([np.column_stack([beats_s, beats_s]), vf_s]) + np.array([-1, 1]) * _BESIDE_S
     )
     ends_seen = (np.searchsorted(heart_s.ravel(), parts_s) % 2).sum(axis=1)
+    seen_s = parts_s[ends_seen == 2]  # They are ECG, also if too brief for a pause, as when flutter ends.
     parts_s = parts_s[
         parts_s[:, 1] - parts_s[:, 0] >= np.array([np.inf, _LULL_S, SHORTEST_PAUSE_S])[ends_seen]
     ]
     pauses_s = np.concatenate([gaps_s[whole], parts_s])
     at_an_end = (long == 0) | (long == len(time_s))  # there a slow rhythm leaves a gap of a few seconds
     unknown = ~whole & ~(at_an_end & (length_s < _LULL_S / 2))
-    unknown_s = without(gaps_s[unknown], joined(np.concatenate([parts_s, lost_s])))
+    unknown_s = without(gaps_s[unknown], joined(np.concatenate([parts_s, seen_s, lost_s])))
     return pauses_s[np.argsort(pauses_s[:, 0])], unknown_s[unknown_s[:, 1] - unknown_s[:, 0] > _BESIDE_S]
 
 
