@@ -151,7 +151,7 @@ def _st_shape(slope_uv_per_s: float) -> str | None:
 def _rise_s(episode: Episode, time_s: Doubles, deviation_uv: Doubles) -> float:
     """From the windows inside the episode. The crossing lies on a straight line between two of them."""
     known = np.isfinite(deviation_uv)
-    time_s, share = time_s[known], deviation_uv[known] / episode.peak_deviation_uv
+    time_s, share = time_s[known], deviation_uv[known] / (episode.peak_deviation_uv or math.nan)
     risen = np.flatnonzero(share >= _RISEN_SHARE)
     if not len(risen):
         return episode.peak_s - episode.onset_s

@@ -12,7 +12,7 @@ from ecgflow.model.arrays import Doubles, Mask
 from ecgflow.record.analysis import RecordAnalysis
 from ecgflow.record.comparable import rhythm_spans_s, st_trend, without_levels
 from ecgflow.record.rhythms.spans import covered_s, without
-from ecgflow.record.rhythms.stage import ASYSTOLE_WARNING, pause_and_rate_columns
+from ecgflow.record.rhythms.stage import ASYSTOLE_WARNING, READ_SHARE, pause_and_rate_columns
 from ecgflow.record.trends.named_rest import windows_of
 from ecgflow.record.trends.windows import WINDOW_S
 from ecgflow.results.tables.columns import with_columns
@@ -62,5 +62,7 @@ def _recounted(analysis: RecordAnalysis, was_good: Mask) -> RecordAnalysis:
     columns["af_burden_s"] = float(np.diff(rhythm_spans_s(analysis.rhythms, ["af"])).sum())
     columns["warnings"] += [each for each in row["warnings"] if not each.startswith(ASYSTOLE_WARNING)]
     share = is_good.sum() / was_good.sum() if was_good.any() else 1.0
+    if share < READ_SHARE:  # A zero would read as "free of it".
+        columns |= {name: columns[name] or None for name in ("af_burden_s", "longest_pause_s")}
     columns["analysable_fraction"] = row["analysable_fraction"] * share
     return analysis.summarised(**{name: value for name, value in columns.items() if row[name] is not None})

@@ -2,13 +2,14 @@
 
     python -m ecgflow.pipelines.examples.train_classifier OUT
 
-OUT is a run on records with ST labels, such as the Long-Term ST Database's. The features come from the
-tables alone. It needs scikit-learn: pip install 'ecgflow[fit]'.
+OUT is a run on records with ST labels, such as the Long-Term ST Database's, or a folder with a reviewer's
+corrections. The features come from the tables alone. It needs scikit-learn: pip install 'ecgflow[fit]'.
 """
 
 import argparse
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ from ecgflow.errors import EcgflowError, UsageError
 from ecgflow.evaluation.episode_kinds import labelled_kind
 from ecgflow.evaluation.episodes import episodes_of
 from ecgflow.evaluation.labels import read_labels
+from ecgflow.reading.sheets import read_sheet
 from ecgflow.storage.urls import join, normalise, split_extension
 
 SIZE = ["log_peak", "log_duration"]
@@ -47,37 +49,70 @@ _NEAR_PEAK_S, _BEFORE_S = 15.0, 1800.0
 
 
 def labelled_episodes(tables: ecgflow.Tables, label_folder: str | None = None) -> pd.DataFrame:
-    """A row for each counted episode of each labelled record: its key, `patient`, `label` and features.
+    """A row for each counted episode that has a label: its key, `patient`, `label` and features.
 
     Args:
-        tables: Those of a run.
-        label_folder: Where the labels lie under each `record_id`, if not beside the recordings.
+        tables: Those of a run. If they have a reviewer's corrections, the verdicts are the labels.
+        label_folder: Where ST labels lie under each `record_id`, if not beside the recordings. Such labels
+            then come before verdicts.
     """
-    rows = []
-    for record in tables.records.to_pylist():
+    records, rows = tables.records.to_pylist(), []
+    by_verdicts = not label_folder and any(record["corrections"] for record in records)
+    for record in records:
         record_id = record["record_id"]
-        if record["status"] != "ok" or record["duplicate_of"] or not record["n_episodes"]:
+        if (
+            record["status"] != "ok"
+            or record["duplicate_of"]
+            or not (record["n_episodes"] or record["corrections"])
+        ):
             continue
         if (record["methods_version"] or 1) == 1:
             raise UsageError(f"{record_id} has no features: compute it again with --redo-outdated")
-        base = (
-            join(normalise(label_folder), record_id) if label_folder else split_extension(record["source"])[0]
+        episodes = (
+            _with_verdicts(tables, record_id) if by_verdicts else _with_labels(tables, record, label_folder)
         )
-        labels = read_labels(base, fs_hz=record["fs_hz"], duration_s=record["duration_s"])
-        if labels.episodes is None:
+        if not episodes:
             continue
-        episodes, trend = tables.read("episodes", record_id), tables.read("trend", record_id).to_pandas()
-        for episode, (_, columns) in zip(episodes_of(episodes), episodes.to_pandas().iterrows(), strict=True):
-            if not episode.is_axis_shift:
-                rows.append(
-                    {"record_id": record_id, "lead": episode.lead, "onset_s": episode.onset_s}
-                    | {"patient": patient_of(record_id)}
-                    | {"label": _CLASSES.get(labelled_kind(episode, labels.episodes), "false")}
-                    | features_of(columns, trend[trend.lead == episode.lead])
-                )
+        trend = tables.read("trend", record_id).to_pandas()
+        rows += [
+            {"record_id": record_id, "lead": episode.lead, "onset_s": episode.onset_s}
+            | {"patient": patient_of(record_id), "label": label}
+            | features_of(episode, trend[trend.lead == episode.lead])
+            for episode, label in episodes
+            if episode.kind != "axis_shift"
+        ]
     if not rows:
-        raise UsageError("no record has both episodes and ST labels: give the labels' folder with --labels")
+        raise UsageError("no episode has a verdict or an ST label: give the labels' folder with --labels")
     return pd.DataFrame(rows)
+
+
+def _with_verdicts(tables: ecgflow.Tables, record_id: str) -> list[tuple[pd.Series, str]]:
+    """Added episodes are left out: they would teach that what is too small to be detected is real."""
+    kept, rejected = (tables.read(name, record_id).to_pandas() for name in ("episodes", "rejected_episodes"))
+    classes = {"ischemic": kept[kept.review == "accepted"], "false": rejected}
+    return [(episode, label) for label, rows in classes.items() for _, episode in rows.iterrows()]
+
+
+def _with_labels(
+    tables: ecgflow.Tables, record: dict[str, Any], folder: str | None
+) -> list[tuple[pd.Series, str]]:
+    base = join(normalise(folder), record["record_id"]) if folder else split_extension(record["source"])[0]
+    labelled = read_labels(base, fs_hz=record["fs_hz"], duration_s=record["duration_s"]).episodes
+    if labelled is None:
+        return []
+    rows = tables.read("episodes", record["record_id"])
+    return [
+        (columns, _CLASSES.get(labelled_kind(episode, labelled), "false"))
+        for episode, (_, columns) in zip(episodes_of(rows), rows.to_pandas().iterrows(), strict=True)
+    ]
+
+
+def patients_in(manifest: str, tables: ecgflow.Tables) -> dict[str, str]:
+    """The manifest's column `patient`, by `record_id`."""
+    sheet = read_sheet(manifest, ecgflow.Storage())
+    records = [(record["record_id"], record["source"]) for record in tables.records.to_pylist()]
+    pairs = zip(sheet.rows, sheet.match(records), strict=True)
+    return {each[0]: row.text("patient") for row, found in pairs for each in found if row.value("patient")}
 
 
 def patient_of(record_id: str) -> str:
@@ -178,7 +213,9 @@ def print_scores(episodes: pd.DataFrame, repeats: int) -> None:
         scores = held_out_scores(episodes, features, repeats)
         drawn = [auc(label[rows], scores[[k % repeats]][:, rows], everyone) for k, rows in enumerate(draws)]
         aucs = np.array([auc(label, scores, everyone), *drawn])
-        others = [f"{auc(label, scores, rivals):.2f}" for rivals in list(RIVALS.values())[1:]]
+        others = [
+            f"{auc(label, scores, rivals):.2f}".replace("nan", "–") for rivals in list(RIVALS.values())[1:]
+        ]
         gain = "" if first is None else _with_interval(aucs - first)
         print(f"| {name} | {_with_interval(aucs)} | {' | '.join(others)} | {gain} |")
         first = aucs if first is None else first
@@ -193,14 +230,20 @@ def _with_interval(values: np.ndarray) -> str:
 def main(arguments: Sequence[str] | None = None) -> Pipeline:
     """Print the cross-validated scores, and return the classifier trained on all patients."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("out", metavar="OUT", help="the --output of a run")
+    parser.add_argument("out", metavar="OUT", help="the --output of a run, or of a review")
     parser.add_argument("--labels", metavar="DIR", help="where the labels lie (default: beside the records)")
+    parser.add_argument("--manifest", metavar="FILE", help="one whose column `patient` groups the records")
     parser.add_argument("--repeats", type=int, default=20, metavar="N", help="of the cross-validation")
     args = parser.parse_args(arguments)
     if args.repeats < 1:
         parser.error("--repeats must be at least 1")
     try:
-        episodes = labelled_episodes(ecgflow.open_tables(args.out), args.labels)
+        tables = ecgflow.open_tables(args.out)
+        episodes = labelled_episodes(tables, args.labels)
+        if args.manifest:
+            episodes["patient"] = episodes.record_id.map(patients_in(args.manifest, tables))
+            if len(unknown := episodes.record_id[episodes.patient.isna()]):
+                raise UsageError(f"{args.manifest} names no patient for {unknown.iloc[0]}")
         print_scores(episodes, args.repeats)
     except EcgflowError as error:
         parser.error(str(error))

@@ -8,6 +8,7 @@ from sklearn.metrics import roc_auc_score
 
 import ecgflow
 from ecgflow.config.config import Config
+from ecgflow.pipelines.episodes import redetect_episodes
 from ecgflow.pipelines.examples import train_classifier as example
 from ecgflow.simulator.archive import write_record
 from ecgflow.simulator.holter import simulate
@@ -53,6 +54,30 @@ def test_the_rate_tells_apart_what_size_and_duration_cannot(study, capsys):
     )
     assert by_all > 0.8 > by_size
     assert "hr_peak_bpm" in classifier.feature_names_in_
+
+
+def test_it_learns_from_verdicts_with_the_patients_of_a_manifest(study, tmp_path, capsys):
+    ids = [f"s200{k}1" for k in range(10)]
+    rows = [f"{name},0,700,{'accept' if k < 5 else 'reject'}" for k, name in enumerate(ids)]
+    (tmp_path / "review.csv").write_text(
+        "\n".join(["record,onset_s,end_s,action", *rows[:5], "s20001,20,80,add"])
+    )
+    (tmp_path / "more.csv").write_text("\n".join(["record,onset_s,end_s,action", *rows[5:]]))
+    new = tmp_path / "new"
+    redetect_episodes(study / "out", new, review=[tmp_path / "review.csv", tmp_path / "more.csv"])
+    by_verdicts = example.labelled_episodes(ecgflow.open_tables(new))
+    by_labels = example.labelled_episodes(ecgflow.open_tables(study / "out"), str(study / "labels"))
+    assert list(by_verdicts.label) == ["ischemic"] * 5 + ["false"] * 5
+    pd.testing.assert_frame_equal(by_verdicts.drop(columns="label"), by_labels.drop(columns="label"))
+    example.main([str(new), "--repeats", "1"])
+    assert "false: 5 episodes of 5 patients" in capsys.readouterr().out
+
+    manifest = tmp_path / "manifest.csv"
+    for names, message in (ids, "this needs 5 patients"), (ids[1:], "no patient for s20001"):
+        manifest.write_text("record,patient\n" + "".join(f"{name},P{int(name[4]) // 2}\n" for name in names))
+        with pytest.raises(SystemExit, match="2"):
+            example.main([str(new), "--manifest", str(manifest)])
+        assert message in capsys.readouterr().err
 
 
 def test_features_that_only_name_the_patient_gain_nothing():

@@ -19,7 +19,7 @@ ASYSTOLE_WARNING = "asystole: no heartbeat for "
 
 _SEAM_S = 1.0  # two blocks may disagree by so much on where an activity meets their border
 _LONG_PAUSE_S = 15.0  # `rr_ms` is null beyond this, so the rate of no 10 s window shows such a pause
-_READ_SHARE = 0.5  # of a record; with less, finding no fibrillation and no pause says little
+READ_SHARE = 0.5  # of a record; with less, finding no fibrillation and no pause says little
 
 
 def analyse_rhythm(
@@ -68,7 +68,7 @@ def analyse_rhythm(
     columns: dict[str, Any] = heart_rate_columns(label, rr_ms) | pause_and_rate_columns(pauses_s, rates_bpm)
     columns["af_burden_s"] = float(np.diff(spans_s["af"]).sum())
     read_share = 1 - float(np.diff(blind_s).sum()) / duration_s if len(label) else 0.0
-    if read_share < _READ_SHARE:
+    if read_share < READ_SHARE:
         # What was found stands. A zero would read as "free of it".
         columns |= {name: columns[name] or None for name in ("af_burden_s", "longest_pause_s")}
         columns["warnings"].append(_unread_warning(read_share) if len(label) else "no heartbeats were found")
