@@ -20,25 +20,30 @@ from ecgflow.stages import run_stage
 from ecgflow.storage.files import Storage
 
 STRIP_S = 10.0
-"""The length of an excerpt. Half of it fits into a block's margin."""
+"""The length of a strip. Half of it fits into a block's margin."""
 
-_BLOCKS_KEPT = 3  # Figures are made in time order, and one needs the blocks of its peak and its reference.
+_BLOCKS_KEPT = 4  # Figures are made in time order, but the leads of a long event peak in several blocks.
 
 
 @dataclass(frozen=True, eq=False)
 class Excerpt:
-    """Some leads of a record for `STRIP_S`.
+    """Some leads of a record for a few seconds.
 
     Attributes:
         fs_hz: The sampling rate.
         first_sample: Where in the record it starts.
-        raw_uv, clean_uv: As recorded and as cleaned, shaped (leads, samples).
+        raw_uv, clean_uv: As recorded and as cleaned, if that was asked for; shaped (leads, samples).
     """
 
     fs_hz: float
     first_sample: int
     raw_uv: Signal
-    clean_uv: Signal
+    clean_uv: Signal | None
+
+    @property
+    def signal_uv(self) -> Signal:
+        """As cleaned, or else as recorded."""
+        return self.raw_uv if self.clean_uv is None else self.clean_uv
 
 
 class Excerpts:
@@ -50,19 +55,24 @@ class Excerpts:
     def __init__(self, tables: StoredTables, row: dict[str, Any], config: Config, storage: Storage) -> None:
         self.tables, self.record_id = tables, row["record_id"]
         self._row, self._config, self._storage = row, config, storage
-        self._block = lru_cache(_BLOCKS_KEPT)(self._cleaned)
+        self._recorded = lru_cache(1)(lambda index: read_block(self._spans[index]))
+        self._cleaned = lru_cache(_BLOCKS_KEPT)(self._clean)
 
-    def around(self, time_s: float, leads: list[int]) -> Excerpt:
+    def around(
+        self, time_s: float, leads: list[int], length_s: float = STRIP_S, cleaned: bool = True
+    ) -> Excerpt:
         """The excerpt of these leads, numbered as in the tables, that is centred on `time_s` if it can be."""
         sample = round(time_s * self._row["fs_hz"])
-        block = self._block(bisect_right(self._spans, sample, key=lambda span: span.start) - 1)
+        index = max(bisect_right(self._spans, sample, key=lambda span: span.start) - 1, 0)
+        block = self._cleaned(index) if cleaned else self._recorded(index)
         indices = [each.index for each in block.span.record.leads]
         if not set(leads) <= set(indices):
             raise self._changed()
-        width = round(STRIP_S * block.fs_hz)
+        width = round(length_s * block.fs_hz)
         first = max(min(sample - block.span.read_start - width // 2, block.raw_uv.shape[1] - width), 0)
         part = [indices.index(lead) for lead in leads], slice(first, first + width)
-        return Excerpt(block.fs_hz, block.span.read_start + first, block.raw_uv[part], block.signal_uv[part])
+        clean_uv = block.signal_uv[part] if cleaned else None
+        return Excerpt(block.fs_hz, block.span.read_start + first, block.raw_uv[part], clean_uv)
 
     @cached_property
     def _spans(self) -> list[Span]:
@@ -84,9 +94,9 @@ class Excerpts:
             raise self._changed()
         return spans
 
-    def _cleaned(self, index: int) -> Block:
+    def _clean(self, index: int) -> Block:
         methods = [method for method in self._config.stages if not isinstance(method, WaveFinder)]
-        return reduce(run_stage, methods, read_block(self._spans[index]))
+        return reduce(run_stage, methods, self._recorded(index))
 
     def _changed(self) -> RecordError:
         return RecordError(f"{self._row['source']} has changed since the run.")

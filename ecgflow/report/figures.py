@@ -1,138 +1,96 @@
-"""The samples that ecg_grid.js draws: each event's beats from the tables, and strips from the source."""
+"""The ECG of everything that a record's page lists: each event's beats, and strips."""
 
-import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
 from ecgflow.errors import EcgflowError
-from ecgflow.model.arrays import Signal
-from ecgflow.record.lead_history import AveragedBeat, resting_windows
+from ecgflow.report.card_beats import peak_time_s, reference_beat
 from ecgflow.report.cards import Card, RhythmGroup
 from ecgflow.report.excerpts import STRIP_S, Excerpts
-from ecgflow.report.leads import FINE_UV, Lead, pack_beats
-from ecgflow.report.packing import pack
-from ecgflow.report.single_beats import typical_beat
+from ecgflow.report.leads import Lead, pack_beats
+from ecgflow.report.strips import packed_strip
+from ecgflow.report.window_beats import WindowBeats
 from ecgflow.storage.urls import printable
 
-# These two bound a page's size, and the second also the time that is spent on the source.
-_MOST_BEAT_SHEETS, _MOST_EVENT_STRIPS = 600, 40
-_MOST_STRIP_LEADS = 3
-_FASTEST_STRIP_HZ = 360.0
+Figure = dict[str, Any]
+
+_FEWEST_STRIP_LEADS = 3
 _LEAD_IN_S = 2.0  # what a strip shows before a long rhythm starts
 
 
 class Figures:
-    """Collects the figures of one record's page.
+    """Makes the figures of one record's page.
 
     Attributes:
-        cards: Those that the page shows in full, in the order given. It only lists the others.
-        beats: The packed reference and peak beats of each card that has them, by its name.
-        strips: The packed strips, by the name of a card, the kind of a rhythm, `slowest` or `fastest`.
+        by_name: Each has a `strip`, `beats`, or both. Its name is that of a card, `slowest`, `fastest`, or
+            such as `pause-0` for the longest pause. Those that a reader is likeliest to want come first.
         source_error: Why the source could not be read, if so. It is not tried again.
     """
 
     def __init__(self, leads: list[Lead], labels: pa.Table, excerpts: Excerpts | None) -> None:
         """`labels` has each beat's `time_s` and `label`. Without `excerpts`, no source is read."""
-        self._leads, self._labels, self._excerpts = leads, labels, excerpts
-        self.cards: list[Card] = []
-        self.beats: dict[str, dict[str, Any]] = {}
-        self.strips: dict[str, dict[str, Any]] = {}
+        self._leads, self._labels, self._excerpts = leads, labels.combine_chunks(), excerpts
+        self._windows = excerpts and WindowBeats(excerpts)
+        self.by_name: dict[str, Figure] = {}
         self.source_error: str | None = None
 
-    def add_cards(self, cards: list[Card]) -> None:
-        """Where there are too many, the largest events are drawn, and axis shifts come last."""
-        ranked = sorted(cards, key=lambda card: (card.is_axis_shift, -abs(card.event["peak_deviation_uv"])))
-        with_strip = {card.name for card in ranked[:_MOST_EVENT_STRIPS]}
-        has_averages = any(len(lead.beats.time_s) for lead in self._leads)
-        in_full = {card.name for card in ranked[: _MOST_BEAT_SHEETS // len(self._leads)]}
-        self.cards = [card for card in cards if card.name in in_full]
-        for card in sorted(self.cards, key=lambda card: card.event["peak_s"]):
-            with self._noting_errors():
-                if has_averages:
-                    self._add_beats(card, self._averaged_pair)
-                elif card.name in with_strip:
-                    self._add_beats(card, self._single_pair)
-                if card.name in with_strip:
-                    self._add_strip(card.name, card.event["peak_s"], list(card.by_lead))
-
-    def add_rhythms(self, groups: list[RhythmGroup]) -> None:
-        """A strip of the longest span of each kind: all of it if it fits, or else its start."""
+    def make(self, cards: list[Card], groups: list[RhythmGroup], rates_s: dict[str, float]) -> None:
+        """Fill `by_name`. `rates_s` has the time of each of `rate_extremes`."""
+        jobs: list[tuple[float, str, Callable[[], Figure]]] = [
+            (time_s, name, partial(self._strip, time_s)) for name, time_s in rates_s.items()
+        ]
+        shorter = []
         for group in groups:
-            onset_s, end_s = group.spans[0]["onset_s"], group.spans[0]["end_s"]
-            middle_s = min((onset_s + end_s) / 2, onset_s + STRIP_S / 2 - _LEAD_IN_S)
-            with self._noting_errors():
-                self._add_strip(group.kind, middle_s, [], (onset_s, end_s))
+            for k, span in enumerate(group.listed):
+                onset_s, end_s = span["onset_s"], span["end_s"]
+                middle_s = min((onset_s + end_s) / 2, onset_s + STRIP_S / 2 - _LEAD_IN_S)
+                # Cleaning takes most of the time, and a rhythm can be read without it.
+                job = partial(self._strip, middle_s, span_s=(onset_s, end_s), cleaned=k == 0)
+                (shorter if k else jobs).append((middle_s, f"{group.kind}-{k}", job))
+        for card in sorted(
+            cards, key=lambda card: (card.is_axis_shift, -abs(card.event["peak_deviation_uv"]))
+        ):
+            peak_s = card.event["peak_s"]
+            jobs.append((peak_s, card.name, partial(self._strip, peak_s, tuple(card.by_lead))))
+            jobs.append((peak_s, card.name, partial(self._beats, card)))
+        jobs += sorted(shorter, key=lambda job: job[0])
+        self.by_name = {name: {} for _, name, _ in jobs}
+        for _, name, job in sorted(jobs, key=lambda job: job[0]):  # so that a block is cleaned once
+            try:
+                self.by_name[name] |= job()
+            except (EcgflowError, OSError) as error:
+                self.source_error, self._excerpts, self._windows = printable(str(error)), None, None
+                self.by_name[name] |= job()
+        self.by_name = {name: figure for name, figure in self.by_name.items() if figure}
 
-    def add_rates(self, extremes: dict[str, tuple[float, float]]) -> None:
-        """A strip for each of `rate_extremes`."""
-        for name, (time_s, _) in extremes.items():
-            with self._noting_errors():
-                self._add_strip(name, time_s, [])
-
-    @contextmanager
-    def _noting_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except (EcgflowError, OSError) as error:
-            self.source_error, self._excerpts = printable(str(error)), None
-
-    def _add_beats(
-        self, card: Card, pair_at: Callable[[Lead, np.ndarray, float], list[AveragedBeat | None]]
-    ) -> None:
-        """A lead is shown at the peak of its own episode, and at the event's if it has none."""
-        beats, episodes = [], card.by_lead
+    def _beats(self, card: Card) -> Figure:
+        """For each lead its reference beat and then the beat at its peak, from the tables if need be."""
+        beats, is_own_window = [], []
         for lead in self._leads:
-            time_s, deviation_uv = lead.series("time_s"), lead.series("st_deviation_uv")
-            span = episodes.get(lead.index, card.event)
-            shift_uv = span["peak_deviation_uv"] if card.is_axis_shift and lead.index in episodes else 0.0
-            reference_uv = lead.series("st_reference_uv")
-            resting = resting_windows(
-                time_s, deviation_uv, reference_uv, span["onset_s"], span["end_s"], shift_uv
-            )
-            beats += pair_at(lead, time_s[resting], span["peak_s"])
-        if any(beats):
-            self.beats[card.name] = {"times_s": [beat and beat.time_s for beat in beats], **pack_beats(beats)}
+            peak_s, reference = peak_time_s(card, lead), reference_beat(card, lead, self._windows)
+            peak = self._windows and self._windows.at(lead.index, peak_s, reference)
+            is_own_window.append(bool(peak))
+            beats += [reference, peak or lead.beats.at(peak_s)]
+        if not any(beats):
+            return {}
+        times_s = [beat and beat.time_s for beat in beats]
+        return {"beats": {"times_s": times_s, "is_own_window": is_own_window, **pack_beats(beats)}}
 
-    def _averaged_pair(self, lead: Lead, resting_s: np.ndarray, peak_s: float) -> list[AveragedBeat | None]:
-        return [lead.beats.during(resting_s), lead.beats.at(peak_s)]
-
-    def _single_pair(self, lead: Lead, resting_s: np.ndarray, peak_s: float) -> list[AveragedBeat | None]:
-        """A record of `methods_version` 1 has no averaged beats, so these come from the source."""
-        if self._excerpts is None or not len(resting_s):
-            return [None, None]
-        reference = typical_beat(self._excerpts, lead.index, float(resting_s[len(resting_s) // 2]))
-        return [reference, typical_beat(self._excerpts, lead.index, peak_s, reference)]
-
-    def _add_strip(
-        self, name: str, time_s: float, first_leads: list[int], span_s: tuple[float, float] | None = None
-    ) -> None:
-        """Of a record with many leads, `first_leads` are shown before the others. `span_s` is underlined."""
+    def _strip(
+        self,
+        time_s: float,
+        own_leads: tuple[int, ...] = (),
+        span_s: tuple[float, float] | None = None,
+        cleaned: bool = True,
+    ) -> Figure:
+        """It has `own_leads`, and others if those are few. `span_s` is underlined."""
         if self._excerpts is None:
-            return
+            return {}
         all_leads = [lead.index for lead in self._leads]
-        leads = sorted(list(dict.fromkeys(first_leads + all_leads))[:_MOST_STRIP_LEADS])
-        excerpt = self._excerpts.around(time_s, leads)
-        if np.isnan(excerpt.raw_uv).all():
-            return
-        start_s, stride = excerpt.first_sample / excerpt.fs_hz, math.ceil(excerpt.fs_hz / _FASTEST_STRIP_HZ)
-        clean_uv = _centred(excerpt.clean_uv)
-        beat_s = self._labels["time_s"].to_numpy()
-        shown = self._labels.filter((beat_s >= start_s) & (beat_s < start_s + STRIP_S)).to_pylist()
-        self.strips[name] = {
-            "leads": [all_leads.index(lead) for lead in leads],
-            "start_s": start_s,
-            "span_s": span_s,
-            "fs_hz": excerpt.fs_hz / stride,
-            "clean_uv": pack(clean_uv[:, ::stride], FINE_UV),
-            "removed_uv": pack(_centred(excerpt.raw_uv - clean_uv)[:, ::stride], FINE_UV),
-            "beats": [(round(beat["time_s"] - start_s, 2), beat["label"]) for beat in shown],
-        }
-
-
-def _centred(signal_uv: Signal) -> Signal:
-    """Each lead less the median of its known samples."""
-    return signal_uv - np.ma.median(np.ma.masked_invalid(signal_uv), axis=1).filled(0)[:, None]
+        n_leads = max(_FEWEST_STRIP_LEADS, len(own_leads))
+        leads = sorted(list(dict.fromkeys([*own_leads, *all_leads]))[:n_leads])
+        strip = packed_strip(self._excerpts.around(time_s, leads, cleaned=cleaned), self._labels)
+        return {"strip": strip | {"leads": [*map(all_leads.index, leads)], "span_s": span_s}} if strip else {}

@@ -1,7 +1,5 @@
 """The list of all records."""
 
-import hashlib
-import re
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -11,11 +9,9 @@ import pyarrow.compute as pc
 from ecgflow.record.events import Row, overlapping_groups
 from ecgflow.report.cards import RHYTHM_NAMES
 from ecgflow.report.clock import Clock
+from ecgflow.report.file_names import page_name
 from ecgflow.report.rendering import render
 from ecgflow.report.summary import shown_row
-
-PAGE_NAME = re.compile(r"records/[A-Za-z0-9-]*_[0-9a-f]{12}\.html")
-"""What `page_name` gives."""
 
 _TIMELINE_WIDTH = 120
 _TAGGED_RHYTHMS = ("vf", "vt", "svt", "paced")  # Fibrillation and pauses have columns of their own.
@@ -58,12 +54,6 @@ class _Entry:
         return "".join(
             f"M{x} {3 if direction == 'elevation' else 11}h{width}" for x, width in sorted(strokes)
         )
-
-
-def page_name(record_id: str) -> str:
-    """A file name that is safe everywhere. Its hash tells apart ids that differ in case or in odd letters."""
-    readable = re.sub(r"[^A-Za-z0-9]+", "-", record_id).strip("-")[-40:]
-    return f"records/{readable}_{hashlib.sha256(record_id.encode()).hexdigest()[:12]}.html"
 
 
 def index_page(records: pa.Table, episodes: pa.Table, rhythms: pa.Table) -> str:

@@ -19,7 +19,9 @@ from ecgflow.results.tables.columns import QUALITY_NAMES
 FINE_UV = 5.0
 """The resolution of a drawn waveform: a twentieth of a small square."""
 
+_CARD_UV = 2.0  # A card states what its beats read.
 _COARSE_UV = 10.0
+_QUALITIES = (*QUALITY_NAMES, "excluded")
 _SLOPE_STEP_UV_PER_S = 20.0
 _BEATS_A_REFERENCE = 60  # A new reference beat is chosen after so many averaged beats: each half hour.
 _FEWEST_BYTES_A_VALUE = 0.2  # when packed; it tells how much pooling is needed at least
@@ -63,10 +65,10 @@ def split_leads(trend: pa.Table, averaged_beats: pa.Table) -> list[Lead]:
 
 def packed_trends(leads: list[Lead]) -> dict[str, Any]:
     """The series that trend.js draws, each with a row for a lead and a column for a window."""
-    names = pa.array(QUALITY_NAMES)
+    names = pa.array(_QUALITIES)
     return {
         "window_s": WINDOW_S,
-        "quality_names": QUALITY_NAMES,
+        "quality_names": _QUALITIES,
         "hr_bpm": pack([leads[0].series("hr_bpm")]),
         "quality": pack([pc.index_in(lead.trend["quality"], names).to_numpy() for lead in leads]),
         **{
@@ -109,7 +111,7 @@ def packed_beats(leads: list[Lead], duration_s: float, most_bytes: int) -> dict[
 
 def pack_beats(beats: list[AveragedBeat | None]) -> dict[str, Packed]:
     """A few beats in the form of `packed_beats`. One that is None has no measuring points."""
-    return _pack_series(*_stacked(beats), FINE_UV)
+    return _pack_series(*_stacked(beats), _CARD_UV)
 
 
 def _pack_series(waveform_uv: np.ndarray, points_ms: Doubles, step_uv: float) -> dict[str, Packed]:

@@ -24,14 +24,14 @@ _SHORT_S = 3600.0
 
 
 def page_row_reader(tables: Tables, records: list[Row]) -> Callable[[str], dict[str, pa.Table]]:
-    """A function from a `record_id` to its `trend`, `beats`, `averaged_beats`, `episodes` and `rhythms`.
+    """A function from a `record_id` to its `trend`, `beats`, `averaged_beats`, and tables of spans.
 
-    The last two tables are small, and are read whole. So are the others in an archive of short records,
-    if that takes little memory: hundreds of them share a row group, which would be decoded again for each.
+    The last are small, and are read whole. So are the others in an archive of short records, if that
+    takes little memory: hundreds of them share a row group, which would be decoded again for each.
     """
     lead_s = sum(row["n_leads"] * (row["duration_s"] + AVERAGE_S) for row in records)
     short = sum(row["duration_s"] for row in records) <= _SHORT_S * len(records)
-    readers = {"episodes": by_record(tables.episodes), "rhythms": by_record(tables.rhythms)}
+    readers = {name: by_record(tables.read(name)) for name in ("episodes", "rejected_episodes", "rhythms")}
     for name, columns in _COLUMNS.items():
         if short and lead_s <= _MOST_LEAD_S_IN_MEMORY:
             readers[name] = by_record(tables.read(name, columns=columns))

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import math
+import re
 from functools import cache
 from importlib.resources import files
 
@@ -10,6 +11,7 @@ import jinja2
 from markupsafe import Markup
 
 from ecgflow.report.clock import duration
+from ecgflow.report.file_names import REVIEW_FRAME
 from ecgflow.version import __version__
 
 
@@ -29,8 +31,8 @@ def _environment() -> jinja2.Environment:
         auto_reload=False,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    environment.filters.update(duration=duration, number=_number, percent=_percent, signed=_signed)
-    environment.globals.update(asset=_asset, digest=_digest, version=__version__)
+    environment.filters.update(duration=_duration, number=_number, percent=_percent, signed=_signed)
+    environment.globals.update(asset=_asset, digest=_digest, frame_name=REVIEW_FRAME, version=__version__)
     return environment
 
 
@@ -47,13 +49,18 @@ def _digest(*names: str) -> str:
     return "sha256-" + base64.b64encode(hashlib.sha256(_asset(*names).encode()).digest()).decode()
 
 
+def _duration(length_s: float) -> str:
+    """A narrow cell may break it between its two parts, but not between a number and its unit."""
+    return re.sub(r"(?<=\d) ", "\N{NO-BREAK SPACE}", duration(length_s))
+
+
 def _number(value: float | None, decimals: int = 0) -> str:
     return "–" if value is None else f"{value:,.{decimals}f}".replace("-", "−")
 
 
 def _percent(share: float | None) -> str:
     """Rounded down, so that 100 % means all."""
-    return f"{math.floor(1000 * (share or 0) + 1e-6) / 10:.1f} %"
+    return f"{math.floor(1000 * (share or 0) + 1e-6) / 10:.1f}\N{NO-BREAK SPACE}%"
 
 
 def _signed(value: float | None, decimals: int = 0) -> str:

@@ -10,9 +10,11 @@ import pyarrow.compute as pc
 
 from ecgflow.config.load import config_from_dict
 from ecgflow.report.excerpts import Excerpts
-from ecgflow.report.index_page import PAGE_NAME, index_page, page_name
+from ecgflow.report.file_names import INDEX, REVIEW_FRAME, page_name, page_of
+from ecgflow.report.index_page import index_page
 from ecgflow.report.page_rows import page_row_reader
 from ecgflow.report.record_page import record_page
+from ecgflow.report.review_frame import frame_without, recording_of, review_frame
 from ecgflow.results.output.folder import OutputFolder
 from ecgflow.results.output.ownership import refuse
 from ecgflow.results.output.reader import required_provenance, stored_tables
@@ -68,11 +70,15 @@ def write_report(
     rows = [row for row in tables.records.to_pylist() if row["status"] == "ok"]
     read = page_row_reader(tables, rows)
 
+    written: set[str] = set()
+
     def write_page(row: dict[str, Any]) -> str | None:
         excerpts = Excerpts(tables, row, config, source_storage or storage) if config else None
         record_id = row["record_id"]
-        page = record_page(row, read(record_id), provenance, excerpts)
-        storage.put(join(folder, page_name(record_id)), page.html.encode())
+        page = record_page(row, read(record_id), provenance, excerpts, recording_of(tables, row))
+        for name, html in (page.ecg_files | {page_name(record_id): page.html}).items():
+            storage.put(join(folder, name), html.encode())
+            written.add(join(folder, name))
         return page.source_error
 
     errors = []
@@ -83,43 +89,40 @@ def write_report(
             progress(done, len(rows))
 
     # The index comes after its pages and before stale ones go, so that none of its links is ever dead.
-    index_url = join(folder, "index.html")
-    storage.put(index_url, index_page(tables.records, tables.episodes, tables.rhythms).encode())
-    current = {join(folder, page_name(row["record_id"])) for row in rows}
-    storage.delete(_record_pages(output) - current)
-    return Report(printable(index_url), len(rows), tuple(errors))
+    storage.put(join(folder, REVIEW_FRAME), review_frame(tables).encode())
+    storage.put(join(folder, INDEX), index_page(tables.records, tables.episodes, tables.rhythms).encode())
+    storage.delete(_record_files(output).keys() - written)
+    return Report(printable(join(folder, INDEX)), len(rows), tuple(errors))
 
 
 def check_report_folder(output: OutputFolder) -> None:
-    """Raise `UsageError` if the report's index would replace a file that is not one."""
-    url = output.url_of("report/index.html")
-    refuse([url] if _is_own_index(output) is False else [])
+    """Raise `UsageError` if the report's index or review frame would replace a file that is not one."""
+    urls = (output.url_of(f"report/{name}") for name in (INDEX, REVIEW_FRAME))
+    refuse(url for url in urls if _FOOTER not in (output.read(url) or _FOOTER))
 
 
 def remove_pages(output: OutputFolder, record_ids: Collection[str]) -> None:
     """Take records that the tables no longer have out of the report, if there is one."""
     storage, folder = output.storage, output.url_of("report")
-    going = {join(folder, page_name(record_id)) for record_id in record_ids}
-    pages = _record_pages(output)
-    staying = pages - going
-    if _is_own_index(output):
+    going, files = set(map(page_name, record_ids)), _record_files(output)
+    staying = set(files.values()) - going
+    if _FOOTER in (output.read(join(folder, INDEX)) or b""):
         tables = stored_tables(output)
-        has_page = [
-            join(folder, page_name(name)) in staying for name in tables.records["record_id"].to_pylist()
-        ]
+        has_page = [page_name(name) in staying for name in tables.records["record_id"].to_pylist()]
         listed = pc.or_(pa.array(has_page, pa.bool_()), pc.not_equal(tables.records["status"], "ok"))
         page = index_page(tables.records.filter(listed), tables.episodes, tables.rhythms)
-        storage.put(join(folder, "index.html"), page.encode())
-    storage.delete(going & pages)
+        storage.put(join(folder, INDEX), page.encode())
+    if _FOOTER in (frame := output.read(join(folder, REVIEW_FRAME)) or b""):
+        storage.put(join(folder, REVIEW_FRAME), frame_without(frame.decode(), record_ids).encode())
+    storage.delete({url for url, page in files.items() if page in going})
 
 
-def _is_own_index(output: OutputFolder) -> bool | None:
-    """None if there is no such file."""
-    page = output.read(output.url_of("report/index.html"))
-    return _FOOTER in page if page else None
-
-
-def _record_pages(output: OutputFolder) -> set[str]:
+def _record_files(output: OutputFolder) -> dict[str, str]:
+    """The URL of each record's page and of its files of ECG, with the name of that page."""
     folder = output.url_of("report")
-    files = output.storage.list(join(folder, "records"), recursive=False)
-    return {file.url for file in files if PAGE_NAME.fullmatch(below(file.url, folder) or "")}
+    files = (
+        file
+        for part in ("records", "ecg")
+        for file in output.storage.list(join(folder, part), recursive=False)
+    )
+    return {file.url: page for file in files if (page := page_of(below(file.url, folder) or ""))}

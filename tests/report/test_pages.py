@@ -1,5 +1,6 @@
 """The pages as a reader meets them, in headless Chromium."""
 
+import datetime as dt
 import re
 import shutil
 import sys
@@ -7,13 +8,12 @@ import sys
 import numpy as np
 import pyarrow as pa
 import pytest
+from playwright.sync_api import expect
+from report.driving import drag, open_changed, point_at, press, ready, visit
 
-from ecgflow.config.config import Config
+from ecgflow.report.clock import Clock
 from ecgflow.report.index_page import index_page
-from ecgflow.report.page_rows import page_row_reader
-from ecgflow.report.record_page import record_page
 from ecgflow.report.write import write_report
-from ecgflow.results.output.provenance import Provenance
 from ecgflow.results.output.reader import open_tables
 from ecgflow.results.tables.columns import rows_table, with_columns
 from ecgflow.results.tables.schemas import EMPTY, RECORDS, RHYTHMS
@@ -27,29 +27,11 @@ def open_index(page, folder):
 def open_record(page, folder, name):
     open_index(page, folder)
     page.get_by_role("link", name=name, exact=True).click()
-    page.wait_for_selector("#chart svg")
+    ready(page)
 
 
 def names(page):
     return [text.strip() for text in page.locator("#records tbody .name").all_inner_texts()]
-
-
-def open_changed_night(page, reported, file, **changes):
-    """The page of `night` without its source, after a function has changed each of these tables."""
-    tables = open_tables(reported / "out")
-    (row,) = tables.read("records", "night").to_pylist()
-    read = page_row_reader(tables, [row])("night")
-    read |= {name: change(read[name]) for name, change in changes.items()}
-    file.write_text(record_page(row, read, Provenance.of(Config()), None).html, encoding="utf-8")
-    page.goto(file.as_uri())
-    page.wait_for_selector("#chart svg")
-
-
-def point_at(page, time_s):
-    ground = page.locator("#chart .lead .ground").first
-    ground.scroll_into_view_if_needed()
-    box = ground.bounding_box()
-    page.mouse.move(box["x"] + box["width"] * time_s / 1200, box["y"] + 20)
 
 
 def span_s(page, element):
@@ -109,7 +91,7 @@ def test_the_index_shows_events_burden_a_day_rhythms_and_warnings(page, tmp_path
         row.locator("th, td").all_inner_texts()
         for row in page.locator("#records :is(thead tr, tr[class])").all()
     )
-    a, b, c = (dict(zip(head, map(str.strip, line), strict=True)) for line in lines[:3])
+    a, b, c = (dict(zip(head, (" ".join(cell.split()) for cell in line), strict=True)) for line in lines[:3])
     assert (a["Events"], a["ST burden"], a["Burden a day"]) == ("7", "10 min 00 s", "40 min 00 s")
     assert (b["ST burden"], b["Fibrillation"]) == ("not measured", "1 h 05 min")
     assert page.inner_text(".warnings + tr").strip() == "A high-pass."
@@ -175,7 +157,7 @@ def test_trends_run_by_the_clock_with_episodes_and_unusable_spans_in_their_place
 
 
 def test_pointing_at_the_trend_shows_that_moments_beat_from_the_tables(page, reported, tmp_path):
-    open_changed_night(page, reported, tmp_path / "night.html")
+    open_changed(page, reported / "out", "night", tmp_path)
     trend = open_tables(reported / "out").read("trend", "night").to_pylist()
     for time_s in 195, 555, 615:
         point_at(page, time_s)
@@ -203,7 +185,7 @@ def test_an_event_has_its_leads_together_with_beats_an_episode_apart_and_a_strip
         card.locator(f"path.{role}").first.evaluate("p => p.getTotalLength()") for role in ("raw", "clean")
     )
     assert 250 < clean < raw
-    assert page.locator("#rhythms .strip svg").count() >= 2
+    assert page.locator("#rhythms .strip .paper").count() >= 2
 
 
 def test_events_are_stepped_through_or_all_shown(page, reported, tmp_path):
@@ -218,10 +200,10 @@ def test_events_are_stepped_through_or_all_shown(page, reported, tmp_path):
     def shown():
         return [card.get_attribute("id") for card in page.locator("article:visible:has(.course)").all()]
 
-    open_changed_night(page, reported, tmp_path / "night.html", episodes=three_events)
+    open_changed(page, reported / "out", "night", tmp_path, episodes=three_events)
     assert shown() == ["event-1"]
-    page.get_by_role("button", name="Next").click()
-    assert shown() == ["event-2"] and page.get_by_role("button", name="Next").is_disabled()
+    page.click("#next")
+    assert shown() == ["event-2"] and page.is_disabled("#next") and page.url.endswith("#event-2")
     page.click("#chart [data-card='0']")
     assert shown() == ["event-0"] and page.get_attribute("#events .held", "data-card") == "0"
     page.click("#events a[href='#event-1']")
@@ -243,27 +225,112 @@ def test_rhythms_lie_along_the_trend_and_explain_a_missing_level(page, reported,
         for kind, onset_s, end_s in [("af", 800, 1100), ("vt", 100, 160)]
     ]
     rhythms = rows_table(RHYTHMS, spans)
-    open_changed_night(
-        page, reported, tmp_path / "night.html", rhythms=lambda _: rhythms, trend=without_level_in_the_run
+    open_changed(
+        page, reported / "out", "night", tmp_path, rhythms=lambda _: rhythms, trend=without_level_in_the_run
     )
     assert span_s(page, page.locator("#chart .mark.af")) == pytest.approx([800, 1100], abs=3)
     assert span_s(page, page.locator("#chart .mark.vt")) == pytest.approx([100, 160], abs=3)
     point_at(page, 130)
     assert re.search("Ventricular tachycardia.*V5 no level: VT", page.inner_text("#readout"), re.DOTALL)
+    assert page.locator("#readout .paper").count() == 2 and page.locator("#readout .trace").count() == 0
     assert [row.locator("td").nth(6).inner_text() for row in page.locator("#hourly tbody tr").all()] == list(
         "101"
     )
 
 
+def test_a_cards_beats_read_what_its_peak_says(page, study, tmp_path):
+    episodes = open_tables(study).read("episodes", "ann").to_pylist()
+    visit(page, study, "ann").check("#all")
+    for row in episodes:
+        figure = page.locator(f"#event-{row['event_id']} .beats figure").nth(row["lead"])
+        assert drawn_level_uv(figure, "beat") == pytest.approx(row["peak_level_uv"], abs=6)
+        assert drawn_level_uv(figure, "reference") == pytest.approx(row["reference_uv"], abs=7)
+        assert Clock(None, dt.time(9)).time(row["peak_s"]) in figure.inner_text()
+    assert "mean of 30 s" not in page.inner_text("#episodes")
+
+    card = page.locator("#event-0")
+    pens = card.locator(".course:not(.rates)").evaluate_all(
+        "all => all.map((e) => getComputedStyle(e).stroke)"
+    )
+    assert len(set(pens)) == 2 and card.locator(".plot .legend li").all_inner_texts() == ["V5", "aVF"]
+    assert "Beats: N normal" in card.locator(".strip").inner_text()
+    grid, names = card.locator(".strip rect").bounding_box(), card.locator(".strip-lead").all()
+    assert [(box := name.bounding_box())["x"] + box["width"] < grid["x"] for name in names] == [True, True]
+
+    def later(averaged_beats):
+        return with_columns(averaged_beats, time_s=averaged_beats["time_s"].to_numpy() + 20)
+
+    def at_the_end(rows):
+        return rows.from_pylist([episodes[0] | {"onset_s": 1150, "peak_s": 1199, "end_s": 1200}], rows.schema)
+
+    open_changed(page, study, "ann", tmp_path, episodes=at_the_end, averaged_beats=later)
+    assert re.search(
+        r"peak 09:20:00.*Drawn .* This is a mean of 30 s", page.inner_text("#event-0"), re.DOTALL
+    )
+
+
+def test_everything_listed_has_its_ecg_also_from_a_file_beside_the_page(page, study, tmp_path, monkeypatch):
+    monkeypatch.setattr("ecgflow.report.ecg_files._BYTES_IN_PAGE", 0)
+    monkeypatch.setattr("ecgflow.report.ecg_files._BYTES_A_FILE", 0)
+    out = shutil.copytree(study, tmp_path / "out")
+    write_report(out)
+    visit(page, out, "ann")
+    pauses = open_tables(out).read("rhythms", "ann").sort_by([("onset_s", "descending")]).to_pylist()
+    for button, row in zip(page.locator(".pause [data-figure]").all(), pauses, strict=True):
+        button.click()
+        start = Clock(None, dt.time(9)).time(int((row["onset_s"] + row["end_s"]) / 2 - 5))
+        page.wait_for_selector(f".pause .strip:has(.extent):has-text('from {start}')")
+    page.evaluate(
+        "() => { print = () => (document.title = document.querySelectorAll('article .strip rect').length); }"
+    )
+    page.click("#print")
+    page.wait_for_function("() => document.title === '3'")
+
+
+def test_the_keys_the_card_and_the_address_follow_the_reader(page, study):
+    def held():
+        page.mouse.move(0, 0)
+        return page.inner_text("#readout .now b")[:8]
+
+    visit(page, study, "ann", "#event-0")
+    drag(page, 1000, 1100)
+    press(page, "ArrowRight")
+    assert "09:17:30" < held() < "09:18:20"
+    page.click("#hourly tbody tr")
+    before = held()
+    press(page, "ArrowRight")
+    page.focus("#series")
+    press(page, "ArrowRight", "s", "Escape", "ArrowRight")
+    assert (before, held(), page.input_value("#series")) == ("09:00:05", "09:01:35", "level")
+    press(page, "Shift+ArrowRight", "ArrowRight", "ArrowRight", "ArrowRight")
+    assert page.url.endswith("#event-1") and page.get_attribute("article:visible", "id") == "event-1"
+
+
+def test_after_back_the_controls_are_applied(page, reported):
+    visit(page, reported / "out").select_option("#show", "episodes")
+    page.fill("#search", "nig")
+    page.get_by_role("link", name="night").click()
+    page.wait_for_selector("#chart svg")
+    page.select_option("#series", "slope")
+    page.go_back()
+    expect(page.locator("#count")).to_have_text("1–1 of 1")
+    assert (page.input_value("#show"), page.input_value("#search")) == ("episodes", "nig")
+    page.go_forward()
+    expect(page.locator("#chart")).to_contain_text("ST slope")
+    assert page.input_value("#series") == "slope"
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="the old run read its archive through /proc")
-def test_a_record_of_the_first_methods_shows_its_event_with_single_beats(page, tmp_path, monkeypatch):
+def test_a_record_of_the_first_methods_shows_its_event_with_beats_from_the_source(
+    page, tmp_path, monkeypatch
+):
     monkeypatch.chdir(unpack(tmp_path))
     write_report(shutil.copytree("finished", "out"))
     open_record(page, tmp_path, "a")
     assert "earlier release" in page.inner_text(".notice")
     first = page.locator("#event-0 .beats figure").first
     assert drawn_level_uv(first, "beat") - drawn_level_uv(first, "reference") == pytest.approx(-300, abs=50)
-    assert page.locator("#event-0 .strip svg").count() == 1
+    assert page.locator("#event-0 .strip .paper").count() == 1
 
 
 def test_a_flat_record_does_not_claim_to_be_free_of_episodes(page, reported):

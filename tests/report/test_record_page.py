@@ -40,6 +40,8 @@ def test_a_noisy_day_of_twelve_leads_with_many_events_fits_into_3_mb():
         "averaged_beats": averaged_beats,
         "episodes": rows_table(EPISODES, episodes),
     }
-    html = record_page(rows_table(RECORDS, [row]).to_pylist()[0], read, Provenance.of(Config()), None).html
+    html = record_page(
+        rows_table(RECORDS, [row]).to_pylist()[0], read, Provenance.of(Config()), None, ""
+    ).html
     assert 2_000_000 < len(html.encode()) < 3_000_000
-    assert html.count("<tr data-card") == 215
+    assert html.count("<tr data-card") == html.count("<article") == 215

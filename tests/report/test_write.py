@@ -4,8 +4,10 @@ import shutil
 
 import pytest
 
+import ecgflow
 from ecgflow.pipelines.cli import main
-from ecgflow.report.index_page import page_name
+from ecgflow.report.file_names import page_name
+from ecgflow.report.write import write_report
 from support.jobs import run
 
 NIGHT_PAGE = f"report/{page_name('night')}"
@@ -13,6 +15,14 @@ NIGHT_PAGE = f"report/{page_name('night')}"
 
 def page_data(html, name="chart-data"):
     return json.loads(re.search(f'<script id="{name}".*?>(.*?)</script>', html)[1])
+
+
+def assert_same_but_for_the_source(without, whole):
+    """An event keeps its beats, but they are means from the tables."""
+    assert without | {"figures": None} == whole | {"figures": None}
+    assert {name: list(figure) for name, figure in without["figures"].items()} == {"0": ["beats"]}
+    assert "strip" in whole["figures"]["0"] and all(whole["figures"]["0"]["beats"]["is_own_window"])
+    assert not any(without["figures"]["0"]["beats"]["is_own_window"])
 
 
 def shorten(header):
@@ -39,7 +49,7 @@ def test_trends_and_beats_still_show_when_the_source_is_out_of_reach(
         shutil.copy2(kept, file)
     before, after = ((folder / NIGHT_PAGE).read_text() for folder in (reported / "out", out))
     data, data_before = page_data(after), page_data(before)
-    assert data["beats"] and data_before["strips"] and data == data_before | {"strips": {}}
+    assert_same_but_for_the_source(data, data_before)
     assert page_data(after, "beat-data") == page_data(before, "beat-data") is not None
     assert cause in after and cause in capsys.readouterr().err
 
@@ -57,11 +67,30 @@ def test_a_report_in_s3_equals_the_one_on_disk_and_drops_stale_pages(reported, s
     assert not stale.exists()
 
 
-def test_no_figures_leaves_out_the_strips_alone(reported, tmp_path):
+def test_no_figures_leaves_out_only_what_needs_the_source(reported, tmp_path):
     out = shutil.copytree(reported / "out", tmp_path / "out")
     assert main(["report", str(out), "--no-figures"]) == 0
     without, whole = (page_data((folder / NIGHT_PAGE).read_text()) for folder in (out, reported / "out"))
-    assert without == whole | {"strips": {}}
+    assert_same_but_for_the_source(without, whole)
+
+
+def test_files_of_ecg_go_when_stale_or_forgotten_and_a_users_files_stay(study, tmp_path, monkeypatch, capsys):
+    out = shutil.copytree(study, tmp_path / "out")
+    monkeypatch.setattr("ecgflow.report.ecg_files._BYTES_IN_PAGE", 0)
+    write_report(out)
+    with_strips = set((out / "report/ecg").iterdir())
+    (mine := out / "report/ecg/ann_mine.html").write_text("mine")
+    write_report(out, figures=False)
+    without = set((out / "report/ecg").iterdir()) - {mine}
+    assert len(with_strips) == len(without) == 2 and with_strips.isdisjoint(without)
+    ecgflow.forget(out, "ann")
+    assert (
+        sorted(file.name[:3] for file in (out / "report/ecg").iterdir()) == ["Zo_", "ann"] and mine.exists()
+    )
+    (frame := out / "report/ecgflow-review.html").write_text("mine")
+    assert main(["report", str(out)]) == 2 and frame.name in capsys.readouterr().err
+    ecgflow.forget(out, "=Zoë")
+    assert frame.read_text() == "mine"
 
 
 def test_a_folder_without_tables_is_wrong_usage(tmp_path, capsys):

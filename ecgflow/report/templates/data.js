@@ -25,16 +25,21 @@ async function unpack({ packed, shape: [nRows, width], step, alike_rows }) {
   return Array.from({ length: nRows }, (_, row) => values.subarray(row * width, (row + 1) * width));
 }
 
-// The JSON in an element, with each packed array in it unpacked.
-async function load(id) {
+// What some JSON holds, with each packed array in it unpacked.
+async function unpacked(json) {
   const waiting = [];
-  const tree = JSON.parse(byId(id).textContent, function (key, value) {
+  const tree = JSON.parse(json, function (key, value) {
     if (value?.packed) waiting.push(unpack(value).then((rows) => (this[key] = rows)));
     return value;
   });
   await Promise.all(waiting);
   return tree;
 }
+
+const load = (id) => unpacked(byId(id).textContent);
+
+// After Back, a browser puts the reader's choices into the controls again, late and without an event.
+const whenRestored = (apply) => addEventListener("pageshow", () => setTimeout(apply));
 
 // Text only ever enters through textContent, so a lead's name cannot become markup.
 function add(parent, tag, attributes = {}, text) {

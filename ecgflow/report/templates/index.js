@@ -1,8 +1,6 @@
 // Sorts, filters and pages the index. Rows stay text until their page is shown, so size costs little.
-"use strict";
 
-const PAGE = 100;
-const byId = (id) => document.getElementById(id);
+const PAGE = 100, MOST_PRINTED = 5000;
 const body = byId("records").tBodies[0];
 const headers = [...byId("records").tHead.rows[0].cells];
 const natural = new Intl.Collator("en", { numeric: true }).compare;
@@ -11,25 +9,34 @@ const ENTITIES = { "&lt;": "<", "&gt;": ">", "&amp;": "&", "&#34;": '"', "&#39;"
 const textOf = (cell) => cell.replace(/<.*?>/gs, "").replace(/&#?\w+;/g, (entity) => ENTITIES[entity]).trim();
 const rows = byId("rows").textContent.split(/<\/?tbody>/)[1].split(/(?=<tr )/).filter((html) => html.trim()).map((html) => {
   const [start, ...cells] = html.split(/(?=<td[ >])/);
-  return { html, start, cells, name: textOf(cells[0]).toLowerCase() };
+  return { html, start, cells, name: textOf(cells[0]).toLowerCase(), page: cells[0].match(/<a href="(.*?)"/)?.[1] };
 });
+const progress = new Map(); // How far the review of each record is, by its page. See review_index.js.
 let shown = rows;
 let first = 0;
 
-function draw() {
-  const page = shown.slice(first, first + PAGE);
+function drawReviewed(cell) {
+  const { all, open, unsaved } = progress.get(cell.parentElement.querySelector("a").getAttribute("href")) ?? {};
+  if (all) add(cell, "span", { class: `tag state ${open ? "" : "accepted"}` }, `${all - open} of ${all}`);
+  if (unsaved) add(cell, "div", { class: "unsaved" }, "not saved");
+}
+
+function draw(size = PAGE) {
+  const page = shown.slice(first, first + size);
   body.innerHTML = page.map((row) => row.html).join("");
+  body.querySelectorAll(".reviewed").forEach(drawReviewed);
   const total = shown.length.toLocaleString("en");
   byId("count").value = page.length ? `${first + 1}–${first + page.length} of ${total}` : "none";
   byId("previous").disabled = first === 0;
   byId("next").disabled = first + PAGE >= shown.length;
 }
 
-function filter() {
+function filter(from = 0) {
   const words = byId("search").value.trim().toLowerCase();
   const kind = byId("show").value;
-  shown = rows.filter((row) => row.name.includes(words) && row.start.includes(kind));
-  first = 0;
+  const isOfKind = (row) => (["open", "doubtful", "unsaved"].includes(kind) ? progress.get(row.page)?.[kind] : row.start.includes(kind));
+  shown = rows.filter((row) => row.name.includes(words) && isOfKind(row));
+  first = from < shown.length ? from : 0;
   draw();
 }
 
@@ -45,7 +52,7 @@ function sort(header) {
   for (const other of headers) other.removeAttribute("aria-sort");
   header.setAttribute("aria-sort", ascending ? "ascending" : "descending");
 
-  for (const row of rows) row.key = sortKey(row.cells[header.cellIndex], isText);
+  for (const row of rows) row.key = header.id === "reviewed" ? progress.get(row.page)?.open ?? null : sortKey(row.cells[header.cellIndex], isText);
   const compare = isText ? natural : (a, b) => a - b;
   // What is unknown goes last in either order.
   rows.sort((a, b) =>
@@ -61,7 +68,10 @@ function turn(pages) {
 }
 
 for (const header of headers) if (header.querySelector("button")) header.onclick = () => sort(header);
-byId("search").oninput = byId("show").onchange = filter;
+byId("search").oninput = byId("show").onchange = () => filter();
+whenRestored(() => filter(first));
+window.onbeforeprint = () => draw(MOST_PRINTED);
+window.onafterprint = () => draw();
 byId("previous").onclick = () => turn(-1);
 byId("next").onclick = () => turn(1);
 filter();

@@ -6,9 +6,10 @@ const beatAt = (lead, time) => beatIn(averages.moments[lead], Math.floor(time / 
 // Up to three leads stand beside their trends. More form a grid of the same height.
 function layOutMoment() {
   const n = data.lead_names.length, columns = n <= 3 ? 1 : n <= 8 ? 2 : 3;
-  const width = [230, 176, 150][columns - 1], caption = columns > 1 ? 34 : TITLE, head = columns > 1 ? 72 : leadsTop();
+  const isNarrow = innerWidth <= 1000, width = (isNarrow ? [190, 140, 112] : [230, 176, 150])[columns - 1];
+  const caption = columns > 1 ? 34 : TITLE, head = columns > 1 ? 72 : leadsTop();
   const rowHeight = (leadsTop() + n * (TITLE + leadHeight()) - head) / Math.ceil(n / columns);
-  panelLayout.squares = ((rowHeight - caption) * BEAT_SQUARES) / width;
+  panelLayout.squares = ((rowHeight - caption) * BEAT_SQUARES) / width - BEAT_MARGIN;
   // Each lead keeps one scale through the record, so that its beats can be compared from moment to moment.
   // It holds most of the reference beats, and the ST segment and T wave at the peak of every event.
   panelLayout.ranges = averages?.references.map((series, lead) => {
@@ -36,7 +37,7 @@ function drawMoment(time) {
   const rhythms = data.rhythms.filter(({ spans }) => spans.some(isNow));
   readout.replaceChildren();
   const now = add(readout, "div", { class: "now" });
-  add(now, "b", {}, `${clock((i + 0.5) * window_s)} · ${whole(hr_bpm[0][i])} bpm`);
+  add(now, "b", {}, `${clock(Math.min((i + 0.5) * window_s, data.duration_s))} · ${whole(hr_bpm[0][i])} bpm`);
   add(now, "p", {}, averages ? `Mean beat of ${averages.every_s} s over the reference` : "The tables hold no averaged beats");
   for (const { name, shade } of cards) add(now, "span", { class: `tag lead ${shade}` }, `${shade === "axis_shift" ? "Axis shift" : "Event"} ${name}`);
   for (const { kind, names } of rhythms) add(now, "span", { class: `tag rhythm ${kind}` }, names[1]);
@@ -47,8 +48,10 @@ function drawMoment(time) {
     add(caption, "b", {}, name);
     caption.append(` ${describeLevel(lead, i, rhythms[0])}`);
     if (!averages) return;
-    const beat = beatAt(lead, i * window_s);
-    const reference = beatIn(averages.references[lead], Math.floor((i * window_s) / averages.reference_every_s));
+    // Where this moment has no level, as in VF, the beats beside it and the reference would show an order that is not there.
+    const isShown = Number.isFinite(data.trend.level[lead][i]) && !rhythms.some(({ kind }) => kind === "vf");
+    const beat = isShown ? beatAt(lead, i * window_s) : null;
+    const reference = beat && beatIn(averages.references[lead], Math.floor((i * window_s) / averages.reference_every_s));
     drawBeats(figure, beat, reference, panelLayout.squares, panelLayout.ranges[lead], Number(byId("gain").value) || undefined);
   });
 }

@@ -34,7 +34,7 @@ function drawGroups(groups, { burden_s, events }) {
   const ticks = ticksFor(listed.flatMap((group) => group.records).reduce((most, record) => Math.max(most, minutes(record)), 0));
   const x = (value) => 10 + ((STRIP_WIDTH - 30) * value) / ticks.at(-1);
   byId("scale").replaceChildren("Minutes a day");
-  const scale = add(byId("scale"), "svg", { width: STRIP_WIDTH, height: 14 });
+  const scale = add(byId("scale"), "svg", { viewBox: `0 0 ${STRIP_WIDTH} 14` });
   for (const tick of ticks) add(scale, "text", { x: x(tick), y: 12, "text-anchor": "middle" }, tick);
 
   const body = byId("groups").tBodies[0];
@@ -50,7 +50,7 @@ function drawGroups(groups, { burden_s, events }) {
       shown(sum(values) / values.length), shown(median(values)),
     ];
     for (const text of cells) add(row, "td", { class: "n" }, text);
-    const strip = add(add(row, "td"), "svg", { width: STRIP_WIDTH, height: 26 });
+    const strip = add(add(row, "td"), "svg", { viewBox: `0 0 ${STRIP_WIDTH} 26` });
     for (const tick of ticks) add(strip, "line", { x1: x(tick), x2: x(tick), y2: 26 });
     // Steps of the golden ratio spread neighbours evenly over the strip's height.
     measured.sort((a, b) => burden_s[b] - burden_s[a]).forEach((record, i) => {
@@ -112,5 +112,6 @@ load("data").then((loaded) => {
   const likely = [...(byId("by")?.options ?? [])].find((option) => /^(visit|arm|group|treatment)$/i.test(option.text));
   if (likely) likely.selected = true;
   for (const control of document.querySelectorAll("select, input")) control.onchange = draw;
+  whenRestored(draw);
   draw();
 });

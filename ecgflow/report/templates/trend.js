@@ -5,9 +5,10 @@ const TIME_STEPS_S = [1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200,
   DAY_S, 2 * DAY_S, 7 * DAY_S, 14 * DAY_S];
 const VALUE_STEPS = [10, 20, 50, 100, 200, 500, 1000, 2000, 5000, 10000, 100000];
 const NARROWEST_S = 60;
-// Each series' unit, and the range that its scale has at least, so that noise looks small.
+// Each series' name and unit, and the range that its scale has at least, so that noise looks small.
 const SERIES = {
-  level: ["µV", -110, 110], deviation: ["µV", -110, 110], slope: ["µV/s", -550, 550], t_wave: ["µV", -110, 110], qrs: ["µV", 0, 1000],
+  level: ["ST level, µV", -110, 110], deviation: ["ST deviation, µV", -110, 110], slope: ["ST slope, µV/s", -550, 550],
+  t_wave: ["T amplitude, µV", -110, 110], qrs: ["QRS amplitude, µV", 0, 1000],
 };
 
 const view = { from: 0, to: 0, width: 0 };
@@ -89,23 +90,23 @@ function panel(svg, top, height, title, unit, [low, high], format) {
 }
 
 function drawLanes(svg) {
-  const lane = (name, top) => {
+  const lane = (name, top, kind = "") => {
     add(svg, "text", { class: "value", x: LEFT - 6, y: top + 9 }, name);
-    add(svg, "rect", { class: "ground", x: LEFT, y: top, width: view.width, height: LANE - 4 });
+    add(svg, "rect", { class: "ground", "data-rhythm": kind, x: LEFT, y: top, width: view.width, height: LANE - 4 });
   };
   const top = EVENT_LANE - LANE + 3, numbered = [];
   lane("Events", top - 3);
   // Where numbers would collide, the larger event keeps its own.
   for (const card of data.cards.filter((each) => inView(each.limits)).sort((a, b) => b.size_uv - a.size_uv)) {
     const left = xOf(Math.max(card.limits[0], view.from)), width = Math.max(xOf(Math.min(card.limits[1], view.to)) - left, 3);
-    add(svg, "rect", { class: `mark ${card.shade}`, "data-card": card.name, x: left, y: top - 3, width, height: LANE - 4 });
+    add(svg, "rect", { class: `mark ${card.shade} ${card.state ?? ""}`, "data-card": card.name, x: left, y: top - 3, width, height: LANE - 4 });
     const x = left + width / 2;
-    if (numbered.some((other) => Math.abs(other - x) < 8 + 6 * card.name.length)) continue;
-    add(svg, "text", { class: "number", x, y: 8 }, card.name);
+    if (numbered.some((other) => Math.abs(other - x) < 16 + 6 * card.name.length)) continue;
+    add(svg, "text", { class: "number", x, y: 8 }, card.name + (MARKS[card.state] ?? ""));
     numbered.push(x);
   }
   data.rhythms.forEach(({ kind, names, spans }, k) => {
-    lane(names[0], EVENT_LANE + k * LANE);
+    lane(names[0], EVENT_LANE + k * LANE, kind);
     add(svg, "path", { class: `mark rhythm ${kind}`, d: boxes(spans, EVENT_LANE + k * LANE, LANE - 4, 1.5) });
   });
 }
@@ -126,11 +127,12 @@ function drawLead(svg, top, lead, series, range) {
   area.classList.add("lead");
   add(area, "path", { class: "unusable", d: boxes(unknownSpans(values), 0, height, 0) });
   for (const card of data.cards) {
-    for (const [of, shade, onset, end] of card.episodes) {
-      if (of !== lead || !inView([onset, end])) continue;
-      add(area, "rect", { class: `span ${shade}`, x: xOf(onset), width: Math.max(xOf(end) - xOf(onset), 2), height });
-    }
+    card.episodes.forEach(([of, shade, onset, end], line) => {
+      if (of !== lead || !inView([onset, end])) return;
+      add(area, "rect", { class: `span ${shade} ${card.states?.[line] ?? ""}`, x: xOf(onset), width: Math.max(xOf(end) - xOf(onset), 2), height });
+    });
   }
+  for (const { action, onset_s, end_s } of spansIn(lead)) add(area, "path", { class: `by-reviewer ${action}`, d: boxes([[onset_s, end_s]], 1, height - 2, 2) });
   const edge = (sign) => (i) => values[i] + sign * (uncertainty[i] || 0);
   const referenceAt = { level: (i) => reference[i], deviation: () => 0 }[series];
   if (referenceAt) add(area, "path", { class: "uncertainty", d: outline(columns(edge(-1), edge(1)), yOf) });
@@ -138,8 +140,14 @@ function drawLead(svg, top, lead, series, range) {
   if (referenceAt) add(area, "path", { class: "reference", d: outline(columns(referenceAt), yOf) });
 }
 
-function drawTrend() {
-  const series = byId("series").value, width = byId("chart").clientWidth;
+// The place of the lead whose trend is at this height in the chart; undefined above the first.
+function leadAt(y) {
+  const place = Math.min(Math.floor((y - leadsTop()) / (TITLE + leadHeight())), data.lead_names.length - 1);
+  return data.lead_names.length === 1 ? 0 : place >= 0 ? place : undefined;
+}
+
+function drawTrend(width = byId("chart").clientWidth) {
+  const series = byId("series").value;
   const topOf = (lead) => leadsTop() + lead * (TITLE + leadHeight()), bottom = topOf(data.lead_names.length);
   view.width = Math.max(width - LEFT - RIGHT, 50);
   byId("chart").replaceChildren();

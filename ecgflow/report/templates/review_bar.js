@@ -1,0 +1,104 @@
+// The part of the review bar that the index and a record's page share: what is saved, downloading and loading.
+
+const counted = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
+const total = (records, listOf) => records.reduce((n, record) => n + listOf(record).length, 0);
+const isAtRisk = () => study.isRefused || unstored.size > 0;
+
+function say(text, isBad = false) {
+  byId("said").textContent = text;
+  byId("said").classList.toggle("bad", isBad);
+}
+
+// A choice of the reviewer's that all pages follow. Where the storage is refused it lasts as long as the page.
+function remember(control, property) {
+  const key = `ecgflow-${control.id}`;
+  function trying(use) {
+    try {
+      use();
+    } catch {
+      // The verdicts meet the same refusal, and that is reported.
+    }
+  }
+  trying(() => (control[property] = JSON.parse(localStorage.getItem(key)) ?? control[property]));
+  control.onchange = () => trying(() => localStorage.setItem(key, JSON.stringify(control[property])));
+}
+
+function drawSaved() {
+  const records = reviewedRecords(), n = total(records, unsavedOf);
+  byId("saved").textContent = n ? `${counted(n, "change")} not saved to a file` : total(records, rowsOf) ? "All saved to a file" : "";
+  byId("saved").classList.toggle("unsaved", n > 0);
+  byId("refused").hidden = !isAtRisk();
+  byId("alone").hidden = Boolean(study.frame);
+  byId("download").disabled = !study.records.length;
+  byId("load").disabled = !study.frame;
+}
+
+function saveFile(name, records) {
+  const parts = records.map((record) => [record, rowsOf(record)]);
+  const url = URL.createObjectURL(new Blob([reviewText(parts)], { type: "text/csv;charset=utf-8" }));
+  Object.assign(document.createElement("a"), { href: url, download: name }).click();
+  commit(parts.map(([record, rows]) => ({ record, saved: rows })));
+  const filled = parts.filter(([, rows]) => rows.length), disputed = filled.filter((part) => contradictions(...part).length);
+  const warning = disputed.length ? ` The review that you began with still contradicts itself in ${disputed.map(([record]) => record.id).join(", ")}.` : "";
+  say(`Downloaded ${name}: ${counted(total(records, rowsOf), "row")} on ${counted(filled.length, "record")}.${warning}`, disputed.length > 0);
+}
+
+async function download() {
+  await catchUp();
+  saveFile(study.frame ? "review.csv" : "review-of-one-record.csv", reviewedRecords());
+}
+
+// Returns what to tell the reviewer. A file is loaded whole or not at all.
+function loadReview(bytes) {
+  const { rows, others } = readReview(bytes, study.records), inFile = new Map(), absent = [];
+  for (const record of reviewedRecords()) inFile.set(keyOf(record), { record, saved: [] });
+  for (const [named, saved] of Map.groupBy(rows, (row) => row.record)) {
+    const record = typeof named === "string" ? absentRecord(named) : named, [pair] = contradictions(record, saved);
+    if (pair) throw new Error(`rows ${pair.map((row) => row.line).sort((a, b) => a - b).join(" and ")} contradict each other`);
+    if (record !== named) absent.push(named);
+    inFile.set(keyOf(record), { record, saved });
+  }
+  const changes = [...inFile.values()].map((change) => ({ ...change, before: rowsOf(change.record), rows: mergedWith(change.record, change.saved) }));
+  const nOnlyIn = (one, other) => total(changes, (change) => {
+    const ids = new Set(change[other].map(rowId));
+    return change[one].filter((row) => !ids.has(rowId(row)));
+  });
+  const remarks = [
+    [nOnlyIn("rows", "saved"), "Rows that only this browser has, and that are kept"],
+    [nOnlyIn("saved", "rows"), "Rows of the file that your unsaved changes overrule"],
+    [nOnlyIn("before", "rows"), "Saved rows that the file overrules"],
+    [absent.slice(0, 5).join(", ") + (absent.length > 5 ? ", …" : ""), "Kept for the download, but not in this report"],
+    [others.join(", "), "Columns that a download will not have"],
+  ];
+  commit(changes);
+  return [`${counted(rows.length, "row")}.`, ...remarks.filter(([value]) => value).map(([value, what]) => `${what}: ${value}.`)].join(" ");
+}
+
+async function loadChosenFile() {
+  const [file] = byId("file").files;
+  try {
+    const bytes = new Uint8Array(await file.arrayBuffer());
+    await catchUp();
+    say(`Loaded ${file.name}: ${loadReview(bytes)}`);
+  } catch (error) {
+    say(`Nothing was loaded from ${file.name}: ${error.message}.`, true);
+  }
+  byId("file").value = "";
+}
+
+// `draw` shows the review on the rest of the page, now and after every change.
+async function startReviewBar(own, draw) {
+  let nDrawn;
+  await openStudy(own, () => {
+    drawSaved();
+    if (nDrawn !== nChanges) draw(); // Drawing again for nothing would swallow the click that gave this tab the focus.
+    nDrawn = nChanges;
+  });
+  byId("download").onclick = download;
+  byId("load").onclick = () => byId("file").click();
+  byId("file").onchange = loadChosenFile;
+  window.onbeforeunload = (event) => {
+    if (isAtRisk() && total(reviewedRecords(), unsavedOf)) event.preventDefault();
+  };
+  byId("review").disabled = false;
+}
