@@ -199,13 +199,15 @@ def test_tabs_share_their_verdicts_and_any_downloads_all(page, study, script):
     for tab in one, other:
         tab.add_init_script(script or ";")
         visit(tab, study, "ann", "#event-0")
-    press(one, "a")
+    one.get_by_label("Your name").fill("me")
+    press(one, "Enter", "a")
     expect(other.locator("#progress")).to_have_text("1 of 3 events reviewed")
     press(other, "r", "j", "a")
     expect(one.locator("#progress")).to_have_text("2 of 3 events reviewed")
     press(one, "u")
     assert "another tab" in one.inner_text("#said")
     press(visit(one, study, ZOE), "a")
+    assert one.text_content(".signed") == "me"
     expect(other.locator("#saved")).to_have_text("3 changes not saved to a file")
     visit(one, study).select_option("#show", "open")
     assert one.locator("#records .reviewed").all_text_contents() == ["\n2 of 3not saved"]

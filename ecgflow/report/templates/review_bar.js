@@ -9,18 +9,14 @@ function say(text, isBad = false) {
   byId("said").classList.toggle("bad", isBad);
 }
 
-// A choice of the reviewer's that all pages follow. Where the storage is refused it lasts as long as the page.
-function remember(control, property) {
-  const key = `ecgflow-${control.id}`;
-  function trying(use) {
-    try {
-      use();
-    } catch {
-      // The verdicts meet the same refusal, and that is reported.
-    }
-  }
-  trying(() => (control[property] = JSON.parse(localStorage.getItem(key)) ?? control[property]));
-  control.onchange = () => trying(() => localStorage.setItem(key, JSON.stringify(control[property])));
+// The reviewer's name and such, which all pages of a report follow. They travel as a ledger of [when, value] by control.
+function rememberChoice(control, property) {
+  const key = LEDGER_PREFIX + JSON.stringify([reportFolder]);
+  control[property] = ledgers.get(key)?.[control.id]?.[1] ?? control[property];
+  control.onchange = () => {
+    absorb(key, { [control.id]: [Date.now(), control[property]] });
+    publish([key]);
+  };
 }
 
 function drawSaved() {

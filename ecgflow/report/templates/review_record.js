@@ -164,8 +164,8 @@ async function startReview() {
   for (const [id, act] of Object.entries(actions)) byId(id).onclick = act;
   byId("note").oninput = () => drafts.set(chosenCard?.name, byId("note").value);
   byId("note").onchange = keepNote;
-  remember(byId("reviewer"), "value");
-  remember(byId("doubts-first"), "checked");
   wireSpanTools();
   await startReviewBar(data.review, drawReview);
+  rememberChoice(byId("reviewer"), "value");
+  rememberChoice(byId("doubts-first"), "checked");
 }

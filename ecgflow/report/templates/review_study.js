@@ -13,9 +13,9 @@ const reportFolder = new URL(".", new URL(byId("review").dataset.frame, location
 const keyOf = (record) => LEDGER_PREFIX + JSON.stringify([record.folder ?? reportFolder, record.id, record.recording]);
 // A record that this report does not have. One that only a loaded file names has no `recording`.
 const absentRecord = (id, recording = "", folder = reportFolder) => ({ id, recording, folder, leads: [], events: [], applied: [] });
-const recordsWithLedgers = () => [...ledgers.keys()].map((key) => {
+const recordsWithLedgers = () => [...ledgers.keys()].flatMap((key) => {
   const [folder, id, recording] = JSON.parse(key.slice(LEDGER_PREFIX.length));
-  return absentRecord(id, recording, folder);
+  return id === undefined ? [] : [absentRecord(id, recording, folder)]; // One without an id is that of rememberChoice.
 });
 
 // The corrections that the tables were made with count as saved, until the ledger says otherwise.
@@ -47,6 +47,10 @@ function commit(changes) {
     absorb(keyOf(record), changed);
     keys.push(keyOf(record));
   }
+  publish(keys);
+}
+
+function publish(keys) {
   store(keys);
   study.frame?.contentWindow.postMessage({ ledgers: ledgersOf(keys) }, "*");
   study.onChange();
