@@ -38,7 +38,7 @@ def reference_beat(card: Card, lead: Lead, source: WindowBeats | None) -> Averag
         wanted_uv = known_median(reference_uv[resting])
     if not len(lead.beats.time_s):
         nearest = resting[np.abs(lead.series("st_level_uv")[resting] - wanted_uv).argmin()]
-        return source and source.at(lead.index, float(time_s[nearest]), None)
+        return source.at(lead.index, float(time_s[nearest]), None) if source else None
     # The last minutes at rest may all lie to one side of the reference. Then the hours around are searched.
     is_around = np.abs(time_s - time_s[resting[-1]]) <= _FURTHEST_S
     is_around &= np.abs(reference_uv - wanted_uv) <= _SAME_REFERENCE_UV

@@ -16,6 +16,7 @@ from ecgflow.report.window_beats import WindowBeats
 from ecgflow.storage.urls import printable
 
 Figure = dict[str, Any]
+_Job = tuple[float, str, Callable[[], Figure]]  # its time, its figure's name, and what makes a part of that
 
 _FEWEST_STRIP_LEADS = 3
 _LEAD_IN_S = 2.0  # what a strip shows before a long rhythm starts
@@ -33,23 +34,21 @@ class Figures:
     def __init__(self, leads: list[Lead], labels: pa.Table, excerpts: Excerpts | None) -> None:
         """`labels` has each beat's `time_s` and `label`. Without `excerpts`, no source is read."""
         self._leads, self._labels, self._excerpts = leads, labels.combine_chunks(), excerpts
-        self._windows = excerpts and WindowBeats(excerpts)
+        self._windows = WindowBeats(excerpts) if excerpts else None
         self.by_name: dict[str, Figure] = {}
         self.source_error: str | None = None
 
     def make(self, cards: list[Card], groups: list[RhythmGroup], rates_s: dict[str, float]) -> None:
         """Fill `by_name`. `rates_s` has the time of each of `rate_extremes`."""
-        jobs: list[tuple[float, str, Callable[[], Figure]]] = [
-            (time_s, name, partial(self._strip, time_s)) for name, time_s in rates_s.items()
-        ]
-        shorter = []
+        jobs: list[_Job] = [(time_s, name, partial(self._strip, time_s)) for name, time_s in rates_s.items()]
+        shorter: list[_Job] = []
         for group in groups:
             for k, span in enumerate(group.listed):
                 onset_s, end_s = span["onset_s"], span["end_s"]
                 middle_s = min((onset_s + end_s) / 2, onset_s + STRIP_S / 2 - _LEAD_IN_S)
                 # Cleaning takes most of the time, and a rhythm can be read without it.
-                job = partial(self._strip, middle_s, span_s=(onset_s, end_s), cleaned=k == 0)
-                (shorter if k else jobs).append((middle_s, f"{group.kind}-{k}", job))
+                strip = partial(self._strip, middle_s, span_s=(onset_s, end_s), cleaned=k == 0)
+                (shorter if k else jobs).append((middle_s, f"{group.kind}-{k}", strip))
         for card in sorted(
             cards, key=lambda card: (card.is_axis_shift, -abs(card.event["peak_deviation_uv"]))
         ):
@@ -71,7 +70,7 @@ class Figures:
         beats, is_own_window = [], []
         for lead in self._leads:
             peak_s, reference = peak_time_s(card, lead), reference_beat(card, lead, self._windows)
-            peak = self._windows and self._windows.at(lead.index, peak_s, reference)
+            peak = self._windows.at(lead.index, peak_s, reference) if self._windows else None
             is_own_window.append(bool(peak))
             beats += [reference, peak or lead.beats.at(peak_s)]
         if not any(beats):

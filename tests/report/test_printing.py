@@ -68,7 +68,7 @@ def opened(page, wide, request):
 
 
 def test_nothing_is_cut_off(opened):
-    for width in 1366, 1280, 1160, 1024, 768:
+    for width in 1410, 1366, 1280, 1160, 1024, 768:
         opened.set_viewport_size({"width": width, "height": 1024})
         assert opened.evaluate(_CUT_OFF) == [], width
     opened.emulate_media(media="print")

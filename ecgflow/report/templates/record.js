@@ -154,6 +154,7 @@ async function start() {
   wireRhythms();
   await startReview();
   location.hash === "#review" ? goToOpen(null) : followAddress();
+  readAhead();
 }
 
 start();
