@@ -57,7 +57,10 @@ class StudyPage:
             study=self._study,
             n_records=len(endpoints),
             n_analysed=len(counted["analysable_h"].drop_null()),
-            totals={name: pc.sum(counted[name]).as_py() for name in (*summed, "n_symptomatic", "n_silent")},
+            totals={
+                name: pc.sum(counted[name]).as_py()
+                for name in (*summed, "n_symptomatic", "n_silent", "n_unreviewed")
+            },
             n_to_repeat=len(to_repeat),
             to_repeat=to_repeat.slice(0, _MOST_LISTED).to_pylist(),
             reasons=[(code, meaning, n_with[code]) for code, meaning in REASONS.items() if n_with[code]],

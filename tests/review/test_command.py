@@ -58,6 +58,8 @@ def test_the_tables_and_the_summary_follow(made, tmp_path):
     assert (list(old.n_events), list(now.n_events)) == ([1, 1], [0, 2])
     assert (list(old.n_unreviewed), list(now.n_unreviewed)) == ([1, 1], [0, 0])
     assert list(now.st_burden_s) == pytest.approx([0, old.st_burden_s[1] + 60.5])
+    for folder, n_unreviewed in (before, 2), (after, 0):
+        assert f"Not reviewed</dt><dd>{n_unreviewed}<" in (folder / "index.html").read_text()
     deepest_uv = [pd.read_parquet(folder / "leads").deepest_depression_uv[0] for folder in (before, after)]
     assert deepest_uv[0] > 250 and deepest_uv[1] < 60
 

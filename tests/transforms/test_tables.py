@@ -70,7 +70,7 @@ def test_the_rows_equal_those_of_the_command(found, archive, table):
     expected, rows = plain_table(archive / "out", table), getattr(found, table)
     assert all(type(row) is t.row_type(table) for row in rows)
     assert in_order(as_table(of(rows, "ill", "well", "bad"), table)) == in_order(expected)
-    assert expected.num_rows or table == "rhythms"
+    assert expected.num_rows or table in ("rhythms", "rejected_episodes")
 
 
 @pytest.mark.parametrize("table", SCHEMAS)

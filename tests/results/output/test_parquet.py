@@ -34,6 +34,7 @@ def test_every_engine_reads_the_encodings(table, tmp_path):
 
 
 _ROW = {"record_id": "a", "kind": "pause", "onset_s": 1.0, "end_s": 4.0, "n_beats": 0}
+_ROW |= {"area_uv_s": 500.0}
 _ROW |= {"lead": 0, "lead_name": "II", "direction": "elevation", "peak_s": 2.0, "peak_deviation_uv": 250.0}
 
 

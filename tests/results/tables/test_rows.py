@@ -20,6 +20,10 @@ PAGE = Path(__file__).parents[3] / "docs" / "tables.md"
 def test_the_page_lists_each_column_with_its_type(table):
     section = PAGE.read_text().split(f"\n## `{table}`\n")[1].split("\n## ")[0]
     listed = re.findall(r"^\| `(\w+)` \| ([^|]+?) \|", section, re.MULTILINE)
+    if table == "rejected_episodes":  # The page lists what it has beside the columns of `episodes`.
+        listed = [
+            (field.name, f"{field.type}{'?' * field.nullable}") for field in SCHEMAS["episodes"]
+        ] + listed
     assert listed == [(field.name, f"{field.type}{'?' * field.nullable}") for field in SCHEMAS[table]]
 
 
