@@ -15,6 +15,7 @@ from ecgflow.errors import first_few
 from ecgflow.pipelines.job import Summary
 from ecgflow.pipelines.runners import Runner, choose_runner
 from ecgflow.record.trends.detector import EpisodeDetector
+from ecgflow.report.file_names import INDEX
 from ecgflow.results.output.catalog import read_catalog
 from ecgflow.results.output.folder import OutputFolder
 from ecgflow.results.output.other_rules import other_rules
@@ -22,10 +23,10 @@ from ecgflow.results.output.reader import required_provenance
 from ecgflow.results.output.redetect import ByRecord, plan_redetection, redetect_shard, stored_corrections
 from ecgflow.results.output.upkeep import settle
 from ecgflow.results.output.work import Workspace
-from ecgflow.review.correction import CONTRADICTED, UNMATCHED
+from ecgflow.review.correction import CONTRADICTED, WARNINGS
 from ecgflow.review.files import Review
 from ecgflow.storage.files import Storage
-from ecgflow.storage.urls import Location, normalise
+from ecgflow.storage.urls import Location, normalise, printable
 from ecgflow.withdrawal import finish_forgetting
 
 _MOST_NAMED = 5
@@ -55,7 +56,7 @@ def redetect_episodes(
 
     Returns:
         The summary. Its `failures` are the records that failed in `out`, and those that earlier methods made.
-        Its `warnings` name each correction that matches nothing or contradicts another.
+        Its `warnings` name each correction that matches nothing, contradicts another or needs a look.
 
     Raises:
         UsageError: `config` changes something that needs the signal, a review cannot be read, or `output`
@@ -79,13 +80,15 @@ def redetect_episodes(
     warnings = finish_forgetting(target)
     catalog, damage = settle(read_catalog(target))
     warnings += [*damage, *filter(None, [target.tidy()])]
+    if plan.shards and target.folder.storage.exists(report := target.folder.url_of(f"report/{INDEX}")):
+        warnings.append(f"{printable(report)} shows the tables as they were: run `ecgflow report` again")
     is_own = pc.is_in(catalog.records["record_id"], pa.array(list(plan.original.index.by_id), pa.string()))
     records = catalog.records.filter(is_own).sort_by("record_id")
     of_review = [
         (row["record_id"], warning)
         for row in records.select(["record_id", "warnings"]).to_pylist()
         for warning in row["warnings"] or ()
-        if warning.startswith((UNMATCHED, CONTRADICTED))
+        if warning.startswith(WARNINGS)
     ]
     of_review.sort(key=lambda each: each[1].startswith(CONTRADICTED))  # The last lines are the ones read.
     warnings += [*plan.warnings, *map(": ".join, of_review)]

@@ -196,7 +196,7 @@ class Sheet:
 
 
 def read_sheet(location: urls.Location, storage: Storage) -> Sheet:
-    """The table in a CSV file, or in the first worksheet that has one. Raises `UsageError`.
+    """The table in a CSV file, or in the one worksheet that has one. Raises `UsageError`.
 
     It begins at the first row that has a cell `record`.
     """
@@ -215,15 +215,26 @@ def read_sheet(location: urls.Location, storage: Storage) -> Sheet:
             if last != ["end"]:
                 raise RecordError(f"row {len(lines) + 1} has a quote that is never closed")
             pages = iter([lines])
-        for rows in pages:
-            headers = [at for at, row in enumerate(rows[:100]) if "record" in map(column_key, row)]
-            if headers:
-                return Sheet(url, rows, headers[0], separator)
+        sheets = {
+            number: Sheet(url, rows, headers[0], separator)
+            for number, rows in enumerate(pages, 1)
+            if (headers := [at for at, row in enumerate(rows[:100]) if "record" in map(column_key, row)])
+        }
     except OSError as error:
         raise UsageError(f"Cannot read {name}: {describe(error)}.") from error
     except RecordError as error:
         raise UsageError(f"Cannot read {name}: {error}.") from error
-    raise UsageError(f"{name} has no column called record, which names each row's record by its id or path.")
+    if not sheets:
+        raise UsageError(
+            f"{name} has no column called record, which names each row's record by its id or path."
+        )
+    first, *others = [number for number, sheet in sheets.items() if sheet.rows] or [min(sheets)]
+    if others:
+        raise UsageError(
+            f"{name} has a column called record in worksheets {first} and {others[0]}. Give each table a "
+            "file of its own, or put their rows on one worksheet."
+        )
+    return sheets[first]
 
 
 def _folded(name: str) -> str:

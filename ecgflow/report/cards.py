@@ -25,7 +25,7 @@ RHYTHM_NAMES = {
 """The short and the long name of each `rhythms.kind`, the most urgent first."""
 
 DOUBTS = {
-    "noise": "it passes the threshold by less than its uncertainty",
+    "noise": "it does not clear the threshold by its uncertainty",
     "posture": "it holds a step that may be an axis shift",
     "atrial_wave": "it peaks in an atrial rhythm, or much of it does not show against the TP segment",
     "rate": "it peaks at a raised heart rate, where the T wave can reach the ST point",

@@ -14,7 +14,7 @@ from ecgflow.report.file_names import page_name
 from ecgflow.report.rendering import render
 from ecgflow.results.output.reader import StoredTables
 from ecgflow.results.tables.by_record import by_record
-from ecgflow.review.correction import from_json
+from ecgflow.review.correction import Correction, from_json
 
 _CORRECTION = ("lead", "onset_s", "end_s", "action", "reviewer", "note")
 
@@ -27,6 +27,7 @@ def recording_of(tables: StoredTables, row: Row) -> str:
 
 def review_entry(row: Row, recording: str, lead_names: dict[int, str], cards: list[Card]) -> dict[str, Any]:
     """A record as review_rules.js takes it. Here a lead is its value in the tables, not its place."""
+    applied = from_json(row["corrections"])
     return {
         "id": row["record_id"],
         "recording": recording,
@@ -37,18 +38,23 @@ def review_entry(row: Row, recording: str, lead_names: dict[int, str], cards: li
             {
                 "name": card.name,
                 "has_doubts": bool(card.doubts),
-                "episodes": [
-                    {key: each[key] for key in ("lead", "onset_s", "end_s")}
-                    | ({"is_added": True} if each["review"] == "added" else {})
-                    for each in card.episodes
-                ],
+                "episodes": [_episode_entry(each, applied) for each in card.episodes],
             }
             for card in cards
             if not card.is_axis_shift
         ],
-        "applied": [
-            {key: getattr(each, key) for key in _CORRECTION} for each in from_json(row["corrections"])
-        ],
+        "applied": [{key: getattr(each, key) for key in _CORRECTION} for each in applied],
+    }
+
+
+def _episode_entry(episode: Row, applied: list[Correction]) -> dict[str, Any]:
+    passing = [each for each in applied if each.is_passing_over(episode["lead"], episode["direction"])]
+    rare = {
+        "is_added": episode["review"] == "added",
+        "passed_over_by": [(each.onset_s, each.end_s) for each in passing if episode["review"] != "added"],
+    }
+    return {key: episode[key] for key in ("lead", "onset_s", "end_s")} | {
+        key: value for key, value in rare.items() if value
     }
 
 

@@ -1,7 +1,7 @@
 """One correction, and a record's corrections as `records.corrections` stores them."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Protocol
 
@@ -12,6 +12,8 @@ ACTIONS = ("accept", "reject", "add", "exclude", "rest")
 VERDICTS = ("accept", "reject")
 
 UNMATCHED, CONTRADICTED = "a correction matches nothing: ", "corrections contradict each other: "
+TO_CHECK = "a correction needs a look: "
+WARNINGS = (UNMATCHED, CONTRADICTED, TO_CHECK)
 """How a record's warnings about its corrections begin."""
 
 
@@ -27,7 +29,7 @@ class Timed(Protocol):
 
 @dataclass(frozen=True)
 class Correction:
-    """A row of a review. Two that differ only in their `place` are equal.
+    """A row of a review. Two that differ only in `place` or `passes_over` are equal.
 
     Attributes:
         lead: A value of the tables' `lead`, or None for all. It is text, as typed, until the record is known.
@@ -35,6 +37,7 @@ class Correction:
         action: One of `ACTIONS`.
         reviewer, note: As typed.
         place: Its file and row, for messages.
+        passes_over: The lead and direction of episodes that a verdict overlaps, but was not given to.
     """
 
     lead: int | str | None
@@ -44,6 +47,7 @@ class Correction:
     reviewer: str = ""
     note: str = ""
     place: str = field(default="", compare=False)
+    passes_over: Sequence[Sequence[int | str]] = field(default=(), compare=False)
 
     def __str__(self) -> str:
         lead = "" if self.lead is None else f" in lead {self.lead}"
@@ -52,6 +56,10 @@ class Correction:
     def is_for(self, lead: int) -> bool:
         """Whether it names that lead, or all."""
         return self.lead in (None, lead)
+
+    def is_passing_over(self, lead: int, direction: str) -> bool:
+        """Whether episodes of that lead and direction are not meant."""
+        return [lead, direction] in map(list, self.passes_over)
 
     def overlaps(self, other: Timed) -> bool:
         """Spans that only touch do not, but a moment at the limit of a span does."""

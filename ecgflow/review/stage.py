@@ -16,10 +16,11 @@ from ecgflow.record.trends.rules import EpisodeRules
 from ecgflow.results.tables.columns import rows_table, with_columns
 from ecgflow.results.tables.schemas import REJECTED_EPISODES
 from ecgflow.review.added import carried_reference_uv, with_added
-from ecgflow.review.correction import CONTRADICTED, UNMATCHED, Correction, from_json, joined_spans_s, to_json
+from ecgflow.review.correction import VERDICTS, WARNINGS, Correction, from_json, joined_spans_s, to_json
 from ecgflow.review.exclusions import with_exclusions
 from ecgflow.review.files import within_record
-from ecgflow.review.verdicts import Verdicts, judge
+from ecgflow.review.unseen import kept_from_unseen
+from ecgflow.review.verdicts import Verdicts, judge, surprises
 
 
 def reanalyse(
@@ -33,22 +34,30 @@ def reanalyse(
         corrections: They are applied together with those that its row of `records` already has.
     """
     (row,) = tables["records"].to_pylist()
-    analysis = RecordAnalysis(row, tables["trend"], tables["averaged_beats"], tables["rhythms"])
-    given = [*corrections, *from_json(row["corrections"])]
-    corrections, misfits = within_record(given, analysis.leads, row["duration_s"])
-    leads = [lead for lead, _ in analysis.leads]
+    stored = RecordAnalysis(row, tables["trend"], tables["averaged_beats"], tables["rhythms"])
+    # The stored trend lacks what was excluded, so only the stored verdicts know what they passed over.
+    earlier = {each: each.passes_over for each in from_json(row["corrections"])}
+    corrections, misfits = within_record([*corrections, *earlier], stored.leads, row["duration_s"])
+    corrections = [replace(each, passes_over=earlier.get(each, ())) for each in corrections]
+    leads, actions = [lead for lead, _ in stored.leads], {each.action for each in corrections}
 
-    analysis = with_exclusions(analysis, corrections)
+    analysis = with_exclusions(stored, corrections)
     rests = [each for each in corrections if each.action == "rest"]
     rests_s = [joined_spans_s(each for each in rests if each.is_for(lead)).tolist() for lead in leads]
     trend = replace(st_trend(analysis), reviewed_rest_s=rests_s)
     analysis, findings = with_reference(analysis, rules, trend)
+    if actions.intersection(VERDICTS) and actions & {"rest", "exclude"}:
+        before = with_reference(stored, rules, st_trend(stored))[1].episodes
+        corrections = [kept_from_unseen(each, leads, before, findings.episodes) for each in corrections]
     carried_uv = np.array([carried_reference_uv(each, trend) for each in analysis.by_lead("st_reference_uv")])
     measured = np.isfinite(measured_deviation_uv(analysis) + carried_uv)
     verdicts = judge(corrections, leads, findings.episodes, trend, measured)
-    analysis = _corrected(analysis, findings, verdicts, trend, rules)
+    analysis, review = _corrected(analysis, findings, verdicts, trend, rules)
+    for each, mark in review.items():
+        if not each.is_axis_shift:
+            verdicts.warnings += surprises(corrections, leads[each.lead], each, mark == "added")
 
-    others = [each for each in analysis.summary["warnings"] if not each.startswith((UNMATCHED, CONTRADICTED))]
+    others = [each for each in analysis.summary["warnings"] if not each.startswith(WARNINGS)]
     warnings = [*others, *dict.fromkeys([*misfits, *verdicts.warnings])]
     return summarise_record(
         find_events(analysis.summarised(corrections=to_json(corrections), warnings=warnings))
@@ -57,8 +66,8 @@ def reanalyse(
 
 def _corrected(
     analysis: RecordAnalysis, findings: StFindings, verdicts: Verdicts, trend: StTrend, rules: EpisodeDetector
-) -> RecordAnalysis:
-    """`with_episodes`, for those that the verdicts leave and add."""
+) -> tuple[RecordAnalysis, dict[Episode, str | None]]:
+    """`with_episodes`, for those that the verdicts leave and add; and the `review` of each."""
     analysis = replace(analysis, rejected_episodes=_rejected_rows(analysis, findings.episodes, verdicts))
     review: dict[Episode, str | None] = {
         each: "accepted" if each in verdicts.accepted else None
@@ -77,7 +86,7 @@ def _corrected(
         analysis = with_levels(analysis, trend, reference_uv)
     analysis = with_episodes(analysis, replace(findings, episodes=list(review)))
     marks = pa.array([review[each] for each in _in_table_order(list(review))], pa.string())
-    return replace(analysis, episodes=with_columns(analysis.episodes, review=marks))
+    return replace(analysis, episodes=with_columns(analysis.episodes, review=marks)), review
 
 
 def _rejected_rows(analysis: RecordAnalysis, found: Sequence[Episode], verdicts: Verdicts) -> pa.Table:

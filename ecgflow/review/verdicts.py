@@ -10,7 +10,8 @@ from ecgflow.model.episode import Episode
 from ecgflow.record.rhythms.spans import covered_s
 from ecgflow.record.trends.detector import StTrend
 from ecgflow.record.trends.named_rest import windows_of
-from ecgflow.review.correction import UNMATCHED, VERDICTS, Correction, contradiction, joined_spans_s
+from ecgflow.record.trends.windows import WINDOW_S
+from ecgflow.review.correction import TO_CHECK, UNMATCHED, VERDICTS, Correction, contradiction, joined_spans_s
 
 # A dragged span is not exact, and a found episode too goes on across this much unusable signal.
 _MOST_SHARED_S = 120.0
@@ -24,7 +25,7 @@ class Verdicts:
         accepted: Of the episodes that were found.
         rejected: The same, each with the names of those who rejected it.
         added: The corrections that add an episode, each with a row of the trend in which it does.
-        warnings: For the corrections that match nothing, or contradict another.
+        warnings: For the corrections that match nothing, contradict another, or need a look.
     """
 
     accepted: set[Episode] = field(default_factory=set)
@@ -54,9 +55,7 @@ def judge(
         own = [each for each in corrections if each.is_for(lead)]
         counted = [each for each in found if each.lead == row and not each.is_axis_shift]
         disputed = _judge_spans(verdicts, matched, own, row, trend, measured[row])
-        _judge_episodes(
-            verdicts, matched, [each for each in own if each.action in VERDICTS], counted, disputed
-        )
+        _judge_episodes(verdicts, matched, own, lead, counted, disputed)
     for each in corrections:
         if each.action != "exclude" and each not in matched:
             shifts = [other for other in found if other.is_axis_shift and each.is_for(leads[other.lead])]
@@ -108,11 +107,13 @@ def _judge_episodes(
     verdicts: Verdicts,
     matched: set[Correction],
     own: list[Correction],
+    lead: int,
     counted: list[Episode],
     disputed: set[Correction],
 ) -> None:
     for episode in counted:
-        given = [each for each in own if each.overlaps(episode)]
+        near = [each for each in own if each.action in VERDICTS and each.overlaps(episode)]
+        given = [each for each in near if not each.is_passing_over(lead, episode.direction)]
         matched.update(given)
         accepts, rejects = ([each for each in given if each.action == action] for action in VERDICTS)
         if accepts and rejects:
@@ -122,6 +123,32 @@ def _judge_episodes(
             verdicts.accepted.add(episode)
         elif rejects and not disputed.intersection(rejects):
             verdicts.rejected[episode] = list(dict.fromkeys(each.reviewer for each in rejects))
+        elif near and not given:
+            verdicts.warnings.append(
+                f"{TO_CHECK}{near[0]}: only a rest or an exclusion brings up {_named(episode, lead)}, which "
+                "needs a verdict of its own"
+            )
+
+
+def surprises(
+    corrections: Sequence[Correction], lead: int, episode: Episode, is_added: bool
+) -> Iterator[str]:
+    """Warnings, if an episode that counts in the end has other limits than its corrections would suggest."""
+    near = [each for each in corrections if each.is_for(lead) and each.overlaps(episode)]
+    for each in near:
+        if each.action == "exclude" and episode.onset_s < each.onset_s and each.end_s < episode.end_s:
+            yield f"{TO_CHECK}{each}: {_named(episode, lead)} goes on across it, and counts in full"
+    if is_added:
+        added = [each for each in near if each.action == "add"]
+        spans_s, becomes = joined_spans_s(added), f"{TO_CHECK}{added[0]}: it becomes {_named(episode, lead)}"
+        if episode.end_s - episode.onset_s - np.diff(spans_s).sum() > WINDOW_S:
+            yield f"{becomes}, with what was found there. To shorten an episode, reject it too"
+        elif spans_s[-1, 1] - episode.end_s > WINDOW_S:
+            yield f"{becomes}, where the record ends"
+
+
+def _named(episode: Episode, lead: int) -> str:
+    return f"the {episode.direction} from {episode.onset_s:.0f} to {episode.end_s:.0f} s in lead {lead}"
 
 
 def _unmatched(each: Correction, corrections: Sequence[Correction], shifts: list[Episode]) -> Iterator[str]:
@@ -138,6 +165,8 @@ def _unmatched(each: Correction, corrections: Sequence[Correction], shifts: list
             yield contradiction(each, ruled_out, "the first has no effect")
     elif each.action not in VERDICTS:
         yield f"{UNMATCHED}{each}: no ST level was measured there"
+    elif each.passes_over:
+        yield f"{UNMATCHED}{each}: with the rest and the exclusions, its episode is no longer found"
     elif any(map(each.overlaps, shifts)):
         yield f"{UNMATCHED}{each}: only an axis shift lies there, which counts if you add it"
     else:

@@ -87,8 +87,14 @@ def labelled_episodes(tables: ecgflow.Tables, label_folder: str | None = None) -
 
 
 def _with_verdicts(tables: ecgflow.Tables, record_id: str) -> list[tuple[pd.Series, str]]:
-    """Added episodes are left out: they would teach that what is too small to be detected is real."""
+    """Added episodes are left out: they would teach that what is too small to be detected is real.
+
+    So are those that were rejected only to be added again with other limits.
+    """
     kept, rejected = (tables.read(name, record_id).to_pandas() for name in ("episodes", "rejected_episodes"))
+    for added in kept[kept.review == "added"].itertuples():
+        apart = (rejected.end_s <= added.onset_s) | (rejected.onset_s >= added.end_s)
+        rejected = rejected[apart | (rejected.lead != added.lead)]
     classes = {"ischemic": kept[kept.review == "accepted"], "false": rejected}
     return [(episode, label) for label, rows in classes.items() for _, episode in rows.iterrows()]
 

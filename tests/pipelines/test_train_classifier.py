@@ -72,6 +72,11 @@ def test_it_learns_from_verdicts_with_the_patients_of_a_manifest(study, tmp_path
     example.main([str(new), "--repeats", "1"])
     assert "false: 5 episodes of 5 patients" in capsys.readouterr().out
 
+    (tmp_path / "moved.csv").write_text("record,onset_s,end_s,action\ns20091,400,440,add")
+    redetect_episodes(new, tmp_path / "moved", review=tmp_path / "moved.csv")
+    moved = example.labelled_episodes(ecgflow.open_tables(tmp_path / "moved"))
+    assert list(moved.record_id) == ids[:-1]
+
     manifest = tmp_path / "manifest.csv"
     for names, message in (ids, "this needs 5 patients"), (ids[1:], "no patient for s20001"):
         manifest.write_text("record,patient\n" + "".join(f"{name},P{int(name[4]) // 2}\n" for name in names))

@@ -1,6 +1,7 @@
 """Reviewing in Chromium. `ann` has three events, each in both of her leads; the other record has one."""
 
 import json
+import re
 import shutil
 
 import pytest
@@ -9,6 +10,7 @@ from report.driving import download, drag, load, open_changed, press, ready, row
 
 import ecgflow
 from ecgflow.pipelines.cli import main
+from ecgflow.pipelines.episodes import redetect_episodes
 from ecgflow.report.write import write_report
 from ecgflow.results.output.reader import open_tables
 from ecgflow.review.correction import CONTRADICTED
@@ -117,7 +119,7 @@ def test_whatever_a_reviewer_does_the_tables_agree_with_the_page(page, study, tm
               markDragged(from, from + 40 + pick(60), pick(2));
             }
           }
-          const rejected = episodes.filter((each) => stateOf(each, reviewRows) === "rejected");
+          const rejected = episodes.filter((each) => /rejected|moved/.test(stateOf(each, reviewRows)));
           return [reviewText([[data.review, reviewRows]]), rejected, contradictions(data.review, reviewRows)];
         });
     }"""
@@ -290,7 +292,7 @@ rest;elsewhere;V2;1;20,25;;
 """
     for encoding in "cp1252", "utf-16", "utf-8-sig":
         said = load(page, saved.replace("\n", "\r\n").encode(encoding))
-        assert "your unsaved changes overrule: 1" in said and "not in this report: elsewhere" in said
+        assert "Your unsaved changes overrule: row 2." in said and "not in this report: elsewhere" in said
         assert verdicts(page) == ["accepted not saved", "rejected not saved", "in part"]
     assert page.text_content("#event-2 .signed") == "<b>"
     rows = rows_in(download(visit(page, study)), "record", "lead", "action", "reviewer", "note")
@@ -301,7 +303,65 @@ rest;elsewhere;V2;1;20,25;;
         ("ann", "1", "reject", "'=Åsa", 'one; "two"\nthree'),
         ("elsewhere", "V2", "rest", "", ""),
     ]
-    assert "Saved rows that the file overrules: 1" in load(page, f"{HEADER}ann,,0,{first_s},reject".encode())
+    said = load(page, f"{HEADER}ann,,0,{first_s},reject\nann,,1,2,".encode())
+    assert re.search(r"overrules what was saved: accept at \d+ s of ann\. Left out .*: row 3\.", said)
+    page.get_by_role("button", name="Undo the load").click()
+    expect(page.locator("#saved")).to_have_text("All saved to a file")
+    assert rows_in(download(page), "record", "lead", "action", "reviewer", "note") == rows
+
+
+def test_nobody_signs_for_another_and_moved_limits_stay(page, study, tmp_path):
+    def sign(name):
+        page.click("#events a[href='#event-1']")
+        page.get_by_label("Your name").fill(name)
+        press(page, "Enter")
+
+    def signed():
+        return rows_in(download(page), "action", "reviewer", "note")
+
+    peak_s = peaks_s(study)[1]
+    visit(page, study, "ann")
+    sign("AB")
+    page.get_by_label("Note").fill("noise")
+    press(page, "Enter", "r")
+    sign("CD")
+    press(page, "e")
+    drag(page, peak_s - 20, peak_s + 20)
+    assert "Not done: the reject by AB" in page.inner_text("#said")
+    assert signed() == [("reject", "AB", "noise")]
+    sign("CD")
+    press(page, "Escape", "a", "e")
+    drag(page, peak_s - 20, peak_s + 20)
+    assert "To shorten an episode, reject it too" in page.inner_text("#said")
+    assert signed() == [("accept", "CD", ""), ("add", "CD", "")]
+    sign("CD")
+    press(page, "1", "2")
+    (tmp_path / "review.csv").write_bytes(download(page))
+
+    redetect_episodes(study, new := tmp_path / "new", review=tmp_path / "review.csv")
+    write_report(new, figures=False)
+    visit(page, new, "ann")
+    sign("CD")
+    press(page, "a")
+    assert sorted(page.locator("#event-1 .verdict .tag").all_text_contents()) == [
+        "+ added",
+        "↔ limits moved",
+        "✓ accepted",
+    ]
+
+
+def test_an_episode_that_a_rest_brings_up_is_still_to_review(page, study, tmp_path):
+    first, second, _ = open_tables(study).read("events", "ann").to_pylist()
+    rest = f"ann,,{second['peak_s'] - 15},{second['peak_s'] + 15},rest"
+    rows = f"ann,,{first['onset_s']},{first['end_s']},reject\n{rest}"
+    (tmp_path / "review.csv").write_text(HEADER + rows)
+    summary = redetect_episodes(study, new := tmp_path / "new", review=tmp_path / "review.csv")
+    assert any("needs a verdict of its own" in each for each in summary.warnings)
+    write_report(new, figures=False)
+    visit(page, new, "ann")
+    n_open = page.locator("article .verdict .tag", has_text=OPEN).count()
+    episodes = open_tables(new).read("episodes", "ann").to_pylist()
+    assert n_open == sum(row["kind"] != "axis_shift" for row in episodes) > 0
 
 
 def test_a_page_that_was_mailed_alone_says_what_its_download_lacks(page, study, tmp_path):

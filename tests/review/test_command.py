@@ -10,6 +10,7 @@ import ecgflow
 from ecgflow.errors import StorageError, UsageError
 from ecgflow.pipelines.cli import main
 from ecgflow.pipelines.episodes import redetect_episodes
+from ecgflow.report.write import write_report
 from ecgflow.review.correction import Correction
 from ecgflow.review.files import Review, within_record
 from support.jobs import assert_same_tables, files_in, plain_table, run, write_record
@@ -77,6 +78,24 @@ def test_the_new_folder_follows_the_file_and_out_never_changes(made, new, capsys
     assert apply(made, new, "") == 0
     assert_same_tables(new, made / "out")
     assert files_in(made / "out") == before
+
+
+def test_a_report_that_the_tables_have_outgrown_is_named(made, new, capsys):
+    write_report(new, figures=False)
+    for rows, is_named in (ROWS, False), (ROWS.replace("110.5", "120"), True):
+        apply(made, new, rows)
+        assert ("index.html shows the tables as they were" in capsys.readouterr().out) == is_named
+
+
+def test_a_second_worksheet_is_not_passed_over(tmp_path):
+    rows = pd.DataFrame({"record": ["a"], "onset_s": [0], "end_s": [9], "action": ["rest"]})
+    for name, second in ("one.xlsx", rows[:0]), ("two.xlsx", rows):
+        with pd.ExcelWriter(tmp_path / name) as book:
+            second.to_excel(book, sheet_name="Al", index=False)
+            rows.to_excel(book, sheet_name="Zoë", index=False)
+    assert read(tmp_path / "one.xlsx") == [Correction(None, 0, 9, "rest")]
+    with pytest.raises(UsageError, match=r"two\.xlsx has a column called record in worksheets 1 and 2"):
+        read(tmp_path / "two.xlsx")
 
 
 def test_two_files_that_disagree_are_named_with_their_rows(made, new, capsys):

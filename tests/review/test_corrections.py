@@ -10,7 +10,7 @@ import pytest
 import ecgflow
 from ecgflow.results.tables.columns import rows_table, with_columns
 from ecgflow.results.tables.schemas import RHYTHMS
-from ecgflow.review.correction import ACTIONS, CONTRADICTED, UNMATCHED, Correction
+from ecgflow.review.correction import ACTIONS, CONTRADICTED, TO_CHECK, UNMATCHED, Correction
 from ecgflow.review.stage import reanalyse
 from ecgflow.simulator.holter import simulate
 from ecgflow.simulator.scenario import Noise, Scenario
@@ -202,6 +202,42 @@ def test_rest_moves_the_reference_of_its_lead_alone(calm):
     moved_uv = after.by_lead("st_reference_uv") - before.by_lead("st_reference_uv")
     assert moved_uv[0] == pytest.approx(200, abs=15) and not moved_uv[1].any()
     assert after.episodes["direction"].to_pylist() == ["depression", "depression", "elevation"]
+
+
+@pytest.mark.parametrize("action", ["accept", "reject"])
+def test_an_episode_that_a_rest_brings_up_takes_no_verdict_that_was_given_to_another(tables, action):
+    seen = corrected(tables).episodes.to_pylist()[1]
+    rows = [(action, seen["onset_s"], seen["end_s"], 0), ("rest", 700, 800, 0)]
+    after = corrected(tables, *rows)
+    (unseen,) = [row for row in after.episodes.to_pylist() if row["onset_s"] < 2000 < row["end_s"]]
+    assert (seen["direction"], unseen["direction"], unseen["review"]) == ("depression", "elevation", None)
+    assert "row 2" in warned(after, TO_CHECK)[0] and "no longer found" in warned(after, UNMATCHED)[0]
+    for span in (unseen["onset_s"], unseen["end_s"]), (0, 3600):
+        again = corrected(tables, rows[1], ("accept", *span, 0))
+        assert (0, unseen["onset_s"] // 100, "accepted") in marks(again) and not warned(again, TO_CHECK)
+
+
+def test_nor_does_one_that_an_exclusion_brings_up_also_in_later_folders(tables):
+    rules, seen = replace(RULES, reference="first-30-s"), corrected(tables).episodes.to_pylist()[1]
+    rows = ("reject", seen["onset_s"], seen["end_s"], 0), ("exclude", 0, 720, 0)
+    once = corrected(tables, *rows, rules=rules)
+    assert not once.rejected_episodes.num_rows and len(warned(once, TO_CHECK)) == 1
+    assert corrected(tables | once.tables(), *rows, rules=rules).tables() == once.tables()
+
+
+@pytest.mark.parametrize(
+    ("row", "why"),
+    [
+        (("exclude", 1900, 1960, 0), "in lead 0 goes on across it, and counts in full"),
+        (("add", 1900, 1960, 0), "with what was found there. To shorten an episode, reject it too"),
+        (("add", 3500, 9999, 0), "from 3500 to 3600 s in lead 0, where the record ends"),
+        (("exclude", 1900, 2200, 0), None),
+        (("add", 1700, 2200, 0), None),
+    ],
+)
+def test_a_correction_that_leads_to_other_limits_than_its_own_is_named(tables, row, why):
+    named = warned(corrected(tables, row), f"{TO_CHECK}row 2")
+    assert [each.endswith(why) for each in named] == [True] * bool(why)
 
 
 @pytest.mark.parametrize(

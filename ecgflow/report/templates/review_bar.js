@@ -2,7 +2,9 @@
 
 const counted = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
 const total = (records, listOf) => records.reduce((n, record) => n + listOf(record).length, 0);
+const firstFew = (names) => names.slice(0, 5).join(", ") + (names.length > 5 ? ` and ${names.length - 5} more` : "");
 const isAtRisk = () => study.isRefused || unstored.size > 0;
+let lastLoad; // What takes it back, and `nChanges` just after it.
 
 function say(text, isBad = false) {
   byId("said").textContent = text;
@@ -27,6 +29,7 @@ function drawSaved() {
   byId("alone").hidden = Boolean(study.frame);
   byId("download").disabled = !study.records.length;
   byId("load").disabled = !study.frame;
+  byId("unload").hidden = lastLoad?.nChanges !== nChanges;
 }
 
 function saveFile(name, records) {
@@ -46,7 +49,7 @@ async function download() {
 
 // Returns what to tell the reviewer. A file is loaded whole or not at all.
 function loadReview(bytes) {
-  const { rows, others } = readReview(bytes, study.records), inFile = new Map(), absent = [];
+  const { rows, others, undecided } = readReview(bytes, study.records), inFile = new Map(), absent = [];
   for (const record of reviewedRecords()) inFile.set(keyOf(record), { record, saved: [] });
   for (const [named, saved] of Map.groupBy(rows, (row) => row.record)) {
     const record = typeof named === "string" ? absentRecord(named) : named, [pair] = contradictions(record, saved);
@@ -55,19 +58,30 @@ function loadReview(bytes) {
     inFile.set(keyOf(record), { record, saved });
   }
   const changes = [...inFile.values()].map((change) => ({ ...change, before: rowsOf(change.record), rows: mergedWith(change.record, change.saved) }));
-  const nOnlyIn = (one, other) => total(changes, (change) => {
+  const onlyIn = (one, other) => changes.flatMap((change) => {
     const ids = new Set(change[other].map(rowId));
-    return change[one].filter((row) => !ids.has(rowId(row)));
+    return change[one].filter((row) => !ids.has(rowId(row))).map((row) => ({ ...row, id: change.record.id }));
   });
   const remarks = [
-    [nOnlyIn("rows", "saved"), "Rows that only this browser has, and that are kept"],
-    [nOnlyIn("saved", "rows"), "Rows of the file that your unsaved changes overrule"],
-    [nOnlyIn("before", "rows"), "Saved rows that the file overrules"],
-    [absent.slice(0, 5).join(", ") + (absent.length > 5 ? ", …" : ""), "Kept for the download, but not in this report"],
+    [onlyIn("rows", "saved").length, "Rows that only this browser has, and that are kept"],
+    [firstFew(onlyIn("saved", "rows").map((row) => `row ${row.line}`)), "Your unsaved changes overrule"],
+    [firstFew(onlyIn("before", "rows").map((row) => `${row.action} at ${Math.round(row.onset_s)} s of ${row.id}`)), "The file overrules what was saved"],
+    [firstFew(undecided.map((line) => `row ${line}`)), "Left out for want of an action"],
+    [firstFew(absent), "Kept for the download, but not in this report"],
     [others.join(", "), "Columns that a download will not have"],
   ];
+  const back = changes.map(({ record, before }) => ({ record, rows: before, saved: savedOf(record) }));
   commit(changes);
+  lastLoad = { back, nChanges };
+  drawSaved();
   return [`${counted(rows.length, "row")}.`, ...remarks.filter(([value]) => value).map(([value, what]) => `${what}: ${value}.`)].join(" ");
+}
+
+async function unload() {
+  await catchUp();
+  if (lastLoad.nChanges !== nChanges) return say("Not undone: the review has changed since.", true);
+  commit(lastLoad.back);
+  say("The review is as it was before that file.");
 }
 
 async function loadChosenFile() {
@@ -92,6 +106,7 @@ async function startReviewBar(own, draw) {
   });
   byId("download").onclick = download;
   byId("load").onclick = () => byId("file").click();
+  byId("unload").onclick = unload;
   byId("file").onchange = loadChosenFile;
   window.onbeforeunload = (event) => {
     if (isAtRisk() && total(reviewedRecords(), unsavedOf)) event.preventDefault();

@@ -66,14 +66,15 @@ function tableIn(text) {
 }
 
 // The rows of a file, each with its `line` and its `record`: one of `records`, or else the id as typed. It also returns
-// the names of the `others` columns. A file with a bad row throws an error that names it.
+// the names of the `others` columns, and the lines that are `undecided`. A file with a bad row throws an error that names it.
 function readReview(bytes, records) {
   const { separator, others, lines } = tableIn(decoded(bytes).replace(/\r\n?/g, "\n") + "\n");
   const hasDecimalCommas = separator !== "," && lines.some((cells) =>
     [cells.onset_s, cells.end_s].some((text) => text.includes(",") && NUMBER.test(text) && !MAYBE_THOUSANDS.test(text)));
   const exact = new Map(records.map((record) => [record.id, record])), loose = Map.groupBy(records, (record) => folded(record.id));
 
-  const rows = lines.map((cells) => {
+  const isUndecided = (cells) => NOT_GIVEN.includes(folded(cells.action));
+  const rows = lines.filter((cells) => !isUndecided(cells)).map((cells) => {
     const refuse = (key, why) => { throw new Error(`row ${cells.line}: ${key} “${cells[key].slice(0, 80)}” ${why}`); };
     function seconds(key) {
       const text = cells[key], value = Number(text.replace(",", "."));
@@ -100,5 +101,5 @@ function readReview(bytes, records) {
     if (row.onset_s >= record?.duration_s) refuse("onset_s", "lies after the end of the record");
     return row;
   });
-  return { rows, others };
+  return { rows, others, undecided: lines.filter(isUndecided).map(({ line }) => line) };
 }

@@ -1,6 +1,6 @@
 // Reviewing on a record's page: verdicts on the chosen event, undoing, and the marks that show what is reviewed.
 
-const MARKS = { accepted: "✓", rejected: "✗", added: "+", excluded: "⊘", disputed: "!", mixed: "±", open: "…" };
+const MARKS = { accepted: "✓", rejected: "✗", added: "+", moved: "↔", excluded: "⊘", disputed: "!", mixed: "±", open: "…" };
 const undoable = []; // This tab's changes, each with the rows before and after it.
 const drafts = new Map(); // Notes that wait for a verdict, by the name of their card.
 let reviewRows = [];
@@ -8,6 +8,7 @@ let reviewRows = [];
 const eventOf = (card) => data.review.events.find((event) => event.name === card?.name);
 const leadName = (lead) => (lead === null ? "all leads" : data.review.leads.find(([index]) => index === lead)?.[1] ?? `lead ${lead}`);
 const signature = () => ({ reviewer: fromText(byId("reviewer").value.trim()), note: fromText(byId("note").value.trim()) });
+const isOwn = (row) => ["", signature().reviewer].includes(row.reviewer);
 const statesOf = (event) => event.episodes.map((episode) => stateOf(episode, reviewRows));
 const idsOf = (rows) => [...new Set(rows.map(rowId))].sort().join();
 const isNoted = (row, event) => event.episodes.some((each) => reaches(row, each) && (each.is_added ? row.action === "add" : isVerdict(row)));
@@ -16,9 +17,11 @@ const isNoted = (row, event) => event.episodes.some((each) => reaches(row, each)
 function revise(what, change) {
   absorbStored(keyOf(data.review));
   const before = rowsOf(data.review), rows = change(before), old = new Set(before.map(rowId));
-  const pair = contradictions(data.review, rows).find((each) => !isVerdict(each[1]) && each.some((row) => !old.has(rowId(row))));
+  const pair = contradictions(data.review, rows).find((each) => !isVerdict(each[0]) && each.some((row) => !old.has(rowId(row))));
   if (pair || idsOf(rows) === idsOf(before)) {
-    say(pair ? `Not done: ${describeSpan(pair.find((row) => old.has(rowId(row))) ?? pair[1])} is in the way. Remove it first.` : "Nothing was changed.", Boolean(pair));
+    const obstacle = pair && (isVerdict(pair[1]) && !old.has(rowId(pair[0])) ? pair[1] : pair.find((row) => old.has(rowId(row))) ?? pair[1]);
+    const advice = obstacle?.action === "reject" ? "To move an episode's limits, reject it yourself and add others." : "Remove it first.";
+    say(pair ? `Not done: ${describeSpan(obstacle)} is in the way. ${advice}` : "Nothing was changed.", Boolean(pair));
     return false;
   }
   undoable.push({ what, before, after: idsOf(rows), card: chosenCard });
@@ -42,16 +45,21 @@ function undo() {
 }
 
 // A verdict on one line of a card. Without a line it is on the open ones, or on all if none is open.
+// To accept an event then keeps the limits that a reviewer has moved.
 function judge(action, line, card = chosenCard) {
   const event = eventOf(card);
   if (!event) return card && say("An axis shift is not counted, and takes no verdict. Count it if it is an episode.");
   const open = event.episodes.filter((each) => isOpen(stateOf(each, reviewRows)));
-  const episodes = line === undefined ? (open.length ? open : event.episodes) : event.episodes.slice(line, line + 1);
-  if (!episodes.length) return;
+  const all = event.episodes.filter((each) => action === "reject" || stateOf(each, reviewRows) !== "moved");
+  const episodes = line === undefined ? (open.length ? open : all) : event.episodes.slice(line, line + 1);
+  if (!episodes.length) return line === undefined && say("It counts already, with the limits that were added.");
   if (card !== chosenCard) choose(card);
   const where = episodes.length < event.episodes.length ? ` in ${episodes.map((each) => leadName(each.lead)).join(", ")}` : "";
   const what = `Event ${card.name} ${action}ed${where}`;
-  if (!revise(what, (rows) => withVerdict(data.review, rows, episodes, { action, ...signature() }))) return;
+  // The field may be showing the note of another verdict, or of another reviewer.
+  const { reviewer, note } = signature();
+  const isMeant = drafts.has(card.name) || reviewRows.some((row) => isNoted(row, event) && row.action === action && row.note === note && isOwn(row));
+  if (!revise(what, (rows) => withVerdict(data.review, rows, episodes, { action, reviewer, note: isMeant ? note : "" }))) return;
   drafts.delete(card.name);
   const stays = episodes.some((each) => reviewRows.some((row) => row.action === "add" && reaches(row, each)));
   if (action === "reject" && stays) say(`${what}. The episode that you added there stays, so its limits are the ones that count.`);
@@ -81,22 +89,25 @@ function goToOpen(from = chosenCard) {
   if (next) goTo(cardNamed(next.name));
 }
 
-// A note goes with the next verdict on the chosen event, or into the rows that it already has.
+// A note goes with the next verdict on the chosen event, or into the rows that this reviewer has already given it.
 function keepNote() {
   const event = eventOf(chosenCard), { note } = signature();
-  if (!event || statesOf(event).some(isOpen) || !reviewRows.some((row) => isNoted(row, event))) return;
+  if (!event || statesOf(event).some(isOpen)) return;
+  const isMeant = (row) => isNoted(row, event) && isOwn(row);
+  if (!reviewRows.some(isMeant)) return say("You have no verdict on this event. The note goes with your next.");
   drafts.delete(event.name);
-  revise(`Note on event ${event.name} changed`, (rows) => rows.map((row) => (isNoted(row, event) ? { ...row, note } : row)));
+  revise(`Note on event ${event.name} changed`, (rows) => rows.map((row) => (isMeant(row) ? { ...row, note } : row)));
 }
 
 // One word for an event's episodes together; "" if none is reviewed.
 function summaryOf(states) {
   if (new Set(states).size === 1) return states[0];
+  if (states.includes("moved") && states.every((state) => ["moved", "added", "accepted"].includes(state))) return "moved";
   return states.includes("disputed") ? "disputed" : states.includes("") ? "open" : "mixed";
 }
 
 function drawMark(cell, state, isUnsaved) {
-  const words = { "": "to review", mixed: "lead by lead", open: "in part" }[state] ?? state;
+  const words = { "": "to review", moved: "limits moved", mixed: "lead by lead", open: "in part" }[state] ?? state;
   cell.replaceChildren();
   add(cell, "span", { class: `tag state ${state}` }, `${MARKS[state] ?? ""} ${words}`.trim());
   if (isUnsaved) add(cell, "span", { class: "unsaved" }, " not saved");

@@ -20,6 +20,8 @@ const leadsOf = (record, row) => (row.lead === null ? record.leads.map(([lead]) 
 // Whether they share a lead and time. Spans that only touch do not, but a moment at the limit of a span does.
 function reaches(row, span) {
   if (row.lead !== null && span.lead !== null && row.lead !== span.lead) return false;
+  // A verdict is not on an episode that only a later rest or exclusion has brought up.
+  if (isVerdict(row) && span.passed_over_by?.some(([onset_s, end_s]) => onset_s === row.onset_s && end_s === row.end_s)) return false;
   return lengthOf(row) ? row.onset_s < span.end_s && span.onset_s < row.end_s : span.onset_s <= row.onset_s && row.onset_s <= span.end_s;
 }
 
@@ -42,11 +44,12 @@ function coverOf(span, rows, actions) {
   return { cover, seconds };
 }
 
-// "accepted", "rejected", "added", "excluded" (also by a rest), "disputed", or "" if it is not reviewed.
+// "accepted", "rejected", "added", "moved" (rejected, and added with other limits), "excluded" (also by a rest),
+// "disputed", or "" if it is not reviewed.
 function stateOf(episode, rows) {
   const given = rows.filter((row) => reaches(row, episode)), has = (action) => given.some((row) => row.action === action);
   if (episode.is_added) return has("add") ? "added" : "rejected";
-  if (has("reject")) return has("accept") ? "disputed" : "rejected";
+  if (has("reject")) return has("accept") ? "disputed" : has("add") ? "moved" : "rejected";
   const { seconds } = coverOf(episode, given, ["exclude", "rest"]), length = lengthOf(episode);
   if (seconds >= Math.max(length / 2, length - LEAST_LEFT_S)) return "excluded";
   return has("accept") ? "accepted" : has("add") ? "added" : "";
@@ -116,9 +119,8 @@ function withSpan(record, rows, span) {
     const gone = foundIn(record).filter((each) => stateOf(each, rows) === "accepted" && stateOf(each, [...rows, span]) === "excluded");
     return [...withoutVerdicts(record, rows, gone), span];
   }
-  // To add over a rejected episode moves its limits, but only if one reviewer signs both rows.
-  const signed = (row) => (rejectsAdded(row, span) ? [{ ...row, reviewer: span.reviewer }] : [row]).filter((each) => !rejectsAdded(each, span));
-  return [...rows.flatMap((row) => (rejectsAdded(row, span) ? narrowed(record, row, () => false).flatMap(signed) : [row])), span];
+  // A rejection may be wider than its episodes, and only they can be in the way.
+  return [...rows.flatMap((row) => (rejectsAdded(row, span) ? narrowed(record, row, () => false) : [row])), span];
 }
 
 // The rows of `strong`, and what is left of those of `weak` where the two contradict each other.

@@ -3,7 +3,7 @@
 const SPAN_NAMES = { add: "added episode", exclude: "excluded span", rest: "rest" };
 let tool = ""; // The action of the next drag. Without one, a drag zooms.
 
-const describeSpan = (row) => `the ${SPAN_NAMES[row.action] ?? row.action} from ${clock(row.onset_s)} to ${clock(row.end_s)} in ${leadName(row.lead)}`;
+const describeSpan = (row) => `the ${SPAN_NAMES[row.action] ?? `${row.action} by ${row.reviewer || "an unnamed reviewer"}`} from ${clock(row.onset_s)} to ${clock(row.end_s)} in ${leadName(row.lead)}`;
 
 function takeTool(action) {
   tool = action;
@@ -17,6 +17,11 @@ function markSpan(row) {
   const note = drafts.has(chosenCard?.name) ? signature().note : ""; // The field may be showing an event's note.
   const isDone = revise(`Marked ${describeSpan(row)}`, (rows) => withSpan(data.review, rows, { ...row, ...signature(), note }));
   if (isDone && drafts.delete(chosenCard?.name)) drawChosen();
+  const taken = row.action === "add" ? foundIn(data.review).filter((each) => reaches(row, each) && ["added", "accepted"].includes(stateOf(each, reviewRows))) : [];
+  const whole = { ...row, ...limitsOf(row, ...taken) };
+  if (isDone && lengthOf(whole) > lengthOf(row) + data.trend.window_s) {
+    say(`With what was found there, this is ${describeSpan(whole)}. To shorten an episode, reject it too.`);
+  }
   return isDone;
 }
 

@@ -21,6 +21,7 @@ const recordsWithLedgers = () => [...ledgers.keys()].flatMap((key) => {
 // The corrections that the tables were made with count as saved, until the ledger says otherwise.
 const marksOf = (record) => ({ ...Object.fromEntries(record.applied.map((row) => [rowId(row), [0, true, true]])), ...ledgers.get(keyOf(record)) });
 const rowsOf = (record) => Object.entries(marksOf(record)).filter(([, [, isThere]]) => isThere).map(([id]) => rowOf(id));
+const savedOf = (record) => Object.entries(marksOf(record)).filter(([, [, , isSaved]]) => isSaved).map(([id]) => rowOf(id));
 // The rows that were given or taken back since the last file.
 const unsavedOf = (record) => Object.entries(marksOf(record)).filter(([, [, isThere, isSaved]]) => isThere !== isSaved).map(([id]) => rowOf(id));
 
