@@ -6,10 +6,10 @@ a piece of the work at a time.
 
 import logging
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, groupby
+from itertools import chain, groupby, islice
 from operator import attrgetter
 from typing import Any, cast
 
@@ -29,11 +29,13 @@ from ecgflow.storage.overlap import ahead
 from ecgflow.storage.urls import scheme_of
 from ecgflow.transforms import ComputeMetrics, ReadBlocks, RunStages
 from ecgflow.transforms.archive import compact, segment, source_of
-from ecgflow.transforms.elements import count
+from ecgflow.transforms.elements import Batch, count
 from ecgflow.transforms.output import check_output, conclude
 from ecgflow.transforms.s3_options import with_s3_options
 from ecgflow.transforms.shards import KEYED, FinishShards, StoreBlocks, by_shard, one_a_record
 from ecgflow.transforms.spread import Spread, announced, chunks_of
+
+_SHORT_RECORDS_A_BATCH = 32
 
 _log = logging.getLogger(__name__)
 
@@ -122,10 +124,13 @@ def _open(sources: Any, job: Job) -> Iterator[tuple[Member, list[Span]]]:
         )
 
 
-def _not_stored(spans: Any, workspace: Workspace) -> Sequence[Span]:
+def _not_stored(spans: Any, workspace: Workspace) -> Iterator[Any]:
     """A piece that is tried again, or a run that resumes, finds in `_work` what has been done."""
     records = [list(own) for _, own in groupby(spans, lambda span: span.record.source)]
     long = [own for own in records if not is_short(own[0])]
     to_do = [*filter(is_short, spans), *chain.from_iterable(ahead(workspace.not_stored, long))]
     count("blocks_skipped", len(spans) - len(to_do))
-    return announced(to_do)
+    for are_short, run in groupby(announced(to_do), is_short):
+        while are_short and (batch := Batch(islice(run, _SHORT_RECORDS_A_BATCH))):
+            yield batch
+        yield from run

@@ -1,7 +1,7 @@
 """What the transforms share: the types of their elements, and their counters."""
 
 import pickle
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import apache_beam as beam
@@ -23,6 +23,19 @@ def count(name: str, amount: int = 1) -> None:
     Metrics.counter(NAMESPACE, name).inc(amount)
 
 
+class Batch(tuple[Any, ...]):
+    """Short records that pass through the stages as one element. Only the job of `ecgflow run` makes them.
+
+    Much of a short record's time goes into fetching a stage's code into the processor's caches. In a batch
+    that is done once for all.
+    """
+
+
+def for_each(function: Callable[[Any], Any], element: Any) -> Any:
+    """`function` of an element, or of each member of a `Batch`."""
+    return Batch(map(function, element)) if isinstance(element, Batch) else function(element)
+
+
 class _WithSamples(UnionConstraint):
     """The type hint of elements that hold samples: a union that has `_SamplesCoder` as its coder."""
 
@@ -42,7 +55,9 @@ class _SamplesCoder(beam.coders.Coder):
     def decode(self, encoded: bytes) -> Any:
         return pickle.loads(encoded)
 
-    def estimate_size(self, value: Block | BlockResult | Recording | Failure) -> int:
+    def estimate_size(self, value: Block | BlockResult | Recording | Failure | Batch) -> int:
+        if isinstance(value, Batch):
+            return sum(map(self.estimate_size, value))
         return len(value.error) if isinstance(value, Failure) else getattr(value.signal_uv, "nbytes", 0)
 
 

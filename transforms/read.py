@@ -15,7 +15,7 @@ from ecgflow.reading.archive.segment import are_neighbours
 from ecgflow.results.output.failures import try_block
 from ecgflow.storage.overlap import ahead
 from ecgflow.transforms.chain import chain_of
-from ecgflow.transforms.elements import BLOCKS, count
+from ecgflow.transforms.elements import BLOCKS, count, for_each
 from ecgflow.transforms.spread import SAMPLES_A_REQUEST
 
 # A block takes less time to compute than to fetch, so several must be on their way.
@@ -42,8 +42,11 @@ class _ReadFn(beam.DoFn):
         self._fetched: Iterator[Block | Failure] = iter(())
 
     def process(self, span: Span | Failure) -> list[Block | Failure]:
+        return [for_each(self._read, span)]
+
+    def _read(self, span: Span | Failure) -> Block | Failure:
         if isinstance(span, Failure):
-            return [span]
+            return span
         if span.following:
             requests = _requests([replace(span, following=()), *span.following])
             self._expected = deque([span, *span.following])
@@ -58,7 +61,7 @@ class _ReadFn(beam.DoFn):
         else:
             count("blocks")
             count("samples", block.raw_uv[:, block.core].size)
-        return [block]
+        return block
 
     def finish_bundle(self) -> None:
         self.start_bundle()  # lets go of the threads and the samples

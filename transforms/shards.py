@@ -11,7 +11,7 @@ from ecgflow.results.output.plan import placed
 from ecgflow.results.output.publish import finish_shard
 from ecgflow.results.output.result import BlockResult, StoredBlock, encode_blocks
 from ecgflow.results.output.work import BlockWriter, Workspace
-from ecgflow.transforms.elements import count
+from ecgflow.transforms.elements import Batch, count
 
 KEYED = tuple[str, Any]
 
@@ -37,17 +37,17 @@ class _StoreFn(beam.DoFn):
     def start_bundle(self) -> None:
         self._writer = BlockWriter(self._workspace)
 
-    def process(self, result: BlockResult | Failure) -> Iterator[Member]:
+    def process(self, result: BlockResult | Failure) -> list[Member]:
+        return [self._store(each) for each in (result if isinstance(result, Batch) else [result])]
+
+    def _store(self, result: BlockResult | Failure) -> Member:
         if result.span is None:
-            yield Member(result)
-        elif isinstance(result, BlockResult) and is_short(result.span):
-            block = StoredBlock.of(result, self._workspace.extras.signals)
-            yield Member(without_samples(result.span.record), encode_blocks([block]))
-        else:
-            self._writer.add(
-                result
-            )  # a block's error is stored too, and is found when its record is published
-            yield Member(without_samples(result.span.record))
+            return Member(result)
+        record = without_samples(result.span.record)
+        if isinstance(result, BlockResult) and is_short(result.span):
+            return Member(record, encode_blocks([StoredBlock.of(result, self._workspace.extras.signals)]))
+        self._writer.add(result)  # a block's error is stored too, and is found when its record is published
+        return Member(record)
 
     def finish_bundle(self) -> None:
         self._writer.finish()

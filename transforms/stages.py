@@ -18,7 +18,7 @@ from ecgflow.results.output.failures import try_block
 from ecgflow.results.output.result import BlockResult, compute_metrics
 from ecgflow.stages import run_stage
 from ecgflow.transforms.chain import Own, chain_of
-from ecgflow.transforms.elements import BLOCKS, RESULTS, count
+from ecgflow.transforms.elements import BLOCKS, RESULTS, count, for_each
 from ecgflow.transforms.own_stage import with_fitting_usual
 
 
@@ -178,14 +178,17 @@ class _StageFn(beam.DoFn):
         self._function, self._name, self._returns = function, name, returns
 
     def process(self, block: Block | Failure) -> list[Any]:
+        return [for_each(self._apply, block)]
+
+    def _apply(self, block: Block | Failure) -> Any:
         if isinstance(block, Failure):
-            return [block]
+            return block
         began = time.perf_counter()
         result = try_block(block.span, f"stage {self._name}", partial(self._checked, block))
         count(f"{self._name}_microseconds", round((time.perf_counter() - began) * 1e6))
         if isinstance(result, Failure):
             count("failures")
-        return [result]
+        return result
 
     def _checked(self, block: Block) -> Any:
         result = self._function(block)
