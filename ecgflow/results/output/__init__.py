@@ -1,1 +1,1 @@
-"""OUT: how results are stored, published and read back. docs/running.md describes the protocol."""
+"""OUT: how results are stored, published and read back. change.py describes the protocol."""
