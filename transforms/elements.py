@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import apache_beam as beam
@@ -16,11 +17,12 @@ from ecgflow.reading.archive.in_memory import Recording
 from ecgflow.results.output.result import BlockResult
 
 NAMESPACE = "ecgflow"
+_counter = cache(Metrics.counter)
 
 
 def count(name: str, amount: int = 1) -> None:
     """Add to the Beam counter `name` in ecgflow's namespace."""
-    Metrics.counter(NAMESPACE, name).inc(amount)
+    _counter(NAMESPACE, name).inc(amount)
 
 
 class Batch(tuple[Any, ...]):

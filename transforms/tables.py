@@ -38,6 +38,7 @@ class TableCollections(Mapping[str, beam.PCollection]):
         records, beats, st, trend, episodes, events, t_episodes, rhythms, averaged_beats, metrics: Rows of
             `row_type(name)`, or with `batched=True` `pyarrow.Table`s with the schema of the Parquet files. A
             failed record has a `failed` row in `records`, and no other rows.
+        rejected_episodes: It is empty, since only a review fills that table.
         failures: A `FailureRow` for each failed record.
     """
 

@@ -58,6 +58,8 @@ def beat_runs(beats: BeatSeries, duration_s: float) -> dict[str, Doubles]:
 def _long_runs(member: Mask, stray: Mask, linked: Mask) -> tuple[Indices, Indices]:
     """The first and last beat of each run of `FEWEST_BEATS` members or more, with a few strays among them."""
     first, last = runs(member, linked)
+    if not len(first):
+        return first, last
     strays, breaks = np.cumsum(stray), np.cumsum(~linked)
     between = first[1:] - last[:-1] - 1
     only_strays = (strays[first[1:]] - strays[last[:-1]] == between) & (between <= _MOST_STRAYS)

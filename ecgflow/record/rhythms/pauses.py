@@ -39,7 +39,8 @@ def split_gaps(
     edges_s = np.concatenate([[0.0], time_s, [duration_s]])
     long = np.flatnonzero(np.diff(edges_s) >= SHORTEST_PAUSE_S - _ROUNDING_S)
     gaps_s, known = np.column_stack([edges_s[long], edges_s[long + 1]]), np.append(recorded, False)[long]
-    if not len(time_s):  # a quiet line with no beat on either side may as well be a recorder left on a desk
+    # A quiet line with no beat on either side may as well be a recorder left on a desk.
+    if not len(time_s) or not len(long):
         return gaps_s[:0], gaps_s
     length_s, lost_s = gaps_s[:, 1] - gaps_s[:, 0], joined(np.concatenate([no_ecg_s, vf_s]))
     all_quiet = covered_s(gaps_s, asystole_s) >= np.maximum(length_s - 2 * _BESIDE_S, _BLIND_S)

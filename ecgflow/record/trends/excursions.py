@@ -69,6 +69,8 @@ def excursions(
         trend: For the record's length, and the windows in which beats are conducted another way.
         rules: What counts.
     """
+    if not (np.abs(deviation_uv) >= rules.threshold_uv).any():
+        return
     known = np.flatnonzero(np.isfinite(deviation_uv) & ~named)
     motion_uv = _MULTIPLE * np.fmax(running_quantile(noise_uv, _NOISE_REACH, 0.75) - _MOTION_UV, 0)
     jitter_uv = _MULTIPLE * np.fmax(uncertainty_uv - _JITTER_UV, 0)
