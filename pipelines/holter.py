@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from itertools import chain, groupby, islice
+from itertools import chain, groupby
 from operator import attrgetter
 from typing import Any, cast
 
@@ -20,7 +20,7 @@ from ecgflow.errors import visible
 from ecgflow.model.record import Failure, Span
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.runners import Runner
-from ecgflow.pipelines.runners.schedule import Step
+from ecgflow.pipelines.runners.schedule import Step, take
 from ecgflow.reading.archive.source import Source
 from ecgflow.results.output.members import Member, is_short, without_samples
 from ecgflow.results.output.plan import Placement
@@ -35,7 +35,7 @@ from ecgflow.transforms.s3_options import with_s3_options
 from ecgflow.transforms.shards import KEYED, FinishShards, StoreBlocks, by_shard, one_a_record
 from ecgflow.transforms.spread import Spread, announced, chunks_of
 
-_SHORT_RECORDS_A_BATCH = 32
+_COST_OF_A_BATCH = 3_000_000  # some 30 records of 10 s, or 10 of the longest that are short
 
 _log = logging.getLogger(__name__)
 
@@ -60,9 +60,9 @@ def run_piece(job: Job, runner: Runner, step: Step, element: object) -> list[Any
     shared = Shared()
     tray: deque[Any] = shared.acquire(deque)
     tray.append(element)
-    take = beam.Map(lambda _: shared.acquire(deque).pop()).with_output_types(Any)
+    give = beam.Map(lambda _: shared.acquire(deque).pop()).with_output_types(Any)
     put = beam.Map(lambda result: shared.acquire(deque).append(result))
-    runner.run(lambda pipeline: pipeline | beam.Impulse() | "Take" >> take | steps(job)[step] | "Put" >> put)
+    runner.run(lambda pipeline: pipeline | beam.Impulse() | "Give" >> give | steps(job)[step] | "Put" >> put)
     return [tray.popleft() for _ in range(len(tray))]
 
 
@@ -131,6 +131,6 @@ def _not_stored(spans: Any, workspace: Workspace) -> Iterator[Any]:
     to_do = [*filter(is_short, spans), *chain.from_iterable(ahead(workspace.not_stored, long))]
     count("blocks_skipped", len(spans) - len(to_do))
     for are_short, run in groupby(announced(to_do), is_short):
-        while are_short and (batch := Batch(islice(run, _SHORT_RECORDS_A_BATCH))):
-            yield batch
-        yield from run
+        waiting = deque(run)
+        while waiting:
+            yield Batch(take(waiting, _COST_OF_A_BATCH)) if are_short else waiting.popleft()

@@ -75,9 +75,9 @@ class Schedule:
         share = (self._waiting_cost + self._unopened_cost) // n_workers
         size = min(max(share, SMALLEST_PIECE), LARGEST_PIECE)
         if self._sources and (not self._spans or self._waiting_cost < size):
-            return Piece(Step.OPEN, _take(self._sources, size))
+            return Piece(Step.OPEN, take(self._sources, size))
         if self._spans:
-            spans = _take(self._spans, size)
+            spans = take(self._spans, size)
             self._waiting_cost -= cost_of(spans)
             return Piece(Step.COMPUTE, spans)
         return None
@@ -142,7 +142,8 @@ def _n_samples(item: Source | Span | Failure) -> int:
     return item.size // _BYTES_A_SAMPLE if isinstance(item, Source) else 0
 
 
-def _take(queue: deque[Any], size: int) -> list[Any]:
+def take(queue: deque[Any], size: int) -> list[Any]:
+    """Remove items from the front of `queue` until their `cost_of` reaches `size`."""
     taken: list[Any] = []
     while queue and size > 0:
         taken.append(queue.popleft())

@@ -18,6 +18,7 @@ from ecgflow.methods import SplineBaseline
 from ecgflow.pipelines import runners
 from ecgflow.pipelines.runners import choose_runner, machine, processes, schedule
 from ecgflow.results.output import members, work
+from ecgflow.transforms import stages
 from support.jobs import SHORT_BLOCKS, assert_same_tables, run, write_archive, write_record
 
 N_PROCESSES = 3
@@ -151,6 +152,17 @@ def test_short_records_give_the_same_tables_without_being_stored(tmp_path, monke
     monkeypatch.setattr(work.Workspace, "store", None)
     assert run(archive, tmp_path / "out").n_done == 2
     assert_same_tables(tmp_path / "out", tmp_path / "stored")
+
+
+def test_a_short_record_whose_stage_fails_takes_none_of_its_batch_along(tmp_path, monkeypatch):
+    def unless_b(block, method, run_stage=stages.run_stage):
+        assert (block.span.record.record_id, method.stage) != ("b", "baseline")
+        return run_stage(block, method)
+
+    monkeypatch.setattr(stages, "run_stage", unless_b)
+    summary = run(write_archive(tmp_path / "archive", duration_s=40), tmp_path / "out")
+    (failure,) = summary.failures
+    assert (summary.n_done, failure.record_id) == (2, "b") and "stage baseline" in failure.error
 
 
 @pytest.mark.parametrize(
