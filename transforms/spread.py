@@ -58,7 +58,7 @@ class Chunk:
 
 
 def chunks_of(spans: Sequence[Span] | Failure, holds_samples: bool = False) -> Iterator[Chunk]:
-    """A record's spans in runs of neighbours: an hour at a time for three leads at 250 Hz."""
+    """A record's spans in runs of neighbours: 80 minutes at a time for three leads at 250 Hz."""
     if isinstance(spans, Failure):
         yield Chunk(spans.source, 0, [spans])
         return

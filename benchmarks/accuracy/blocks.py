@@ -1,4 +1,4 @@
-"""How far the tables depend on where records are cut: blocks of 120 s against blocks of 600 s.
+"""How far the tables depend on where records are cut: blocks of 120 s against blocks of 1,200 s.
 
 python -m benchmarks.accuracy.blocks
 """
@@ -20,7 +20,7 @@ def agreement(records: Iterable[Path]) -> tuple[float, ...]:
     """The shares that agree: of beats' samples, of their labels, of ST levels, and of the usable ones."""
     same_sample, same_label, same_level, same_usable = [], [], [], []
     for record in records:
-        short, long = (ecgflow.analyse(record, config=ecgflow.Config(block_s=s)) for s in (120, 600))
+        short, long = (ecgflow.analyse(record, config=ecgflow.Config(block_s=s)) for s in (120, 1200))
         beats = short.beats.to_pandas().merge(long.beats.to_pandas(), "left", "sample", indicator=True)
         same_sample += [beats["_merge"] == "both", np.zeros(max(len(long.beats) - len(short.beats), 0))]
         same_label.append((beats["label_x"] == beats["label_y"])[beats["_merge"] == "both"])
@@ -46,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         f"ST level within {AGREE_UV:g} µV, %",
         "the usable ones, %",
     ]
-    print_table("Blocks of 120 s against 600 s", header, rows, digits=2)
+    print_table("Blocks of 120 s against 1,200 s", header, rows, digits=2)
 
 
 if __name__ == "__main__":

@@ -108,13 +108,13 @@ def _rms_above_wander(signal_uv: np.ndarray, fs_hz: float) -> np.ndarray:
 
 
 def blocks(names: Names) -> None:
-    """Beats and their quality in blocks of 120 s against blocks of 600 s."""
+    """Beats and their quality in blocks of 120 s against blocks of 1,200 s."""
     rows = []
     for database in ("mitdb", "svdb", "vfdb"):
         counts = np.zeros(4)
         for name in names(database):
             short, long = (
-                ecgflow.analyse(data_path(name), config=ecgflow.Config(block_s=s)).st for s in (120, 600)
+                ecgflow.analyse(data_path(name), config=ecgflow.Config(block_s=s)).st for s in (120, 1200)
             )
             both = short.select(["lead", "sample", "quality"]).join(
                 long.select(["lead", "sample", "quality"]),
@@ -126,7 +126,7 @@ def blocks(names: Names) -> None:
             counts += [len(both), max(len(short), len(long)), same, len(both)]
         rows.append([f"`{database}`", *(100 * counts[::2] / counts[1::2])])
     print_table(
-        "Blocks of 120 s against 600 s", ["data", "same sample, %", "same quality, %"], rows, digits=2
+        "Blocks of 120 s against 1,200 s", ["data", "same sample, %", "same quality, %"], rows, digits=2
     )
 
 

@@ -30,7 +30,7 @@ class Config(Settings):
 
     stages: tuple[Method, ...] = PRESETS[DEFAULT_PRESET]
     episodes: EpisodeDetector = field(default_factory=EpisodeRules)
-    block_s: float = setting(600.0, "length of a block of work, in seconds", low=30, high=3600)
+    block_s: float = setting(1200.0, "length of a block of work, in seconds", low=30, high=3600)
     leads: tuple[str, ...] = setting((), "labels of the signals to analyse; none means every ECG signal")
     unit: str = setting(
         "",

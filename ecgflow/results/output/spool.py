@@ -19,7 +19,7 @@ from ecgflow.results.output.parquet import on_temporary_disk
 from ecgflow.results.tables.block_rows import BlockSummary
 from ecgflow.results.tables.schemas import EMPTY
 
-_MOST_IN_MEMORY = 160  # blocks; a day has 144 by default, so it needs no file
+_MOST_IN_MEMORY = 80  # blocks; a day has 72 by default, so it needs no file
 _NO_BEATS = EMPTY["averaged_beats"]
 
 
