@@ -59,7 +59,7 @@ class Correction:
 
     def is_passing_over(self, lead: int, direction: str) -> bool:
         """Whether episodes of that lead and direction are not meant."""
-        return [lead, direction] in map(list, self.passes_over)
+        return any(tuple(each) == (lead, direction) for each in self.passes_over)
 
     def overlaps(self, other: Timed) -> bool:
         """Spans that only touch do not, but a moment at the limit of a span does."""
