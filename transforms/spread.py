@@ -14,7 +14,7 @@ from ecgflow.storage.urls import scheme_of
 SAMPLES_A_REQUEST = 3_000_000
 """A request costs as much CPU time as a tenth of a block, so neighbours share one, up to this size."""
 # A chunk also costs a listing and a working file, so it has several blocks however large they are.
-_FEWEST_BLOCKS_A_CHUNK = 4
+_FEWEST_BLOCKS_A_CHUNK = 3
 
 
 class Spread(beam.PTransform):
@@ -58,7 +58,7 @@ class Chunk:
 
 
 def chunks_of(spans: Sequence[Span] | Failure, holds_samples: bool = False) -> Iterator[Chunk]:
-    """A record's spans in runs of neighbours: 80 minutes at a time for three leads at 250 Hz."""
+    """A record's spans in runs of neighbours: an hour at a time for three leads at 250 Hz."""
     if isinstance(spans, Failure):
         yield Chunk(spans.source, 0, [spans])
         return
