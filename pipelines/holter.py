@@ -128,9 +128,10 @@ def _not_stored(spans: Any, workspace: Workspace) -> Iterator[Any]:
     """A piece that is tried again, or a run that resumes, finds in `_work` what has been done."""
     records = [list(own) for _, own in groupby(spans, lambda span: span.record.source)]
     long = [own for own in records if not is_short(own[0])]
-    to_do = [*filter(is_short, spans), *chain.from_iterable(ahead(workspace.not_stored, long))]
+    short = list(filter(is_short, spans))
+    to_do = announced([*short, *chain.from_iterable(ahead(workspace.not_stored, long))])
     count("blocks_skipped", len(spans) - len(to_do))
-    for are_short, run in groupby(announced(to_do), is_short):
-        waiting = deque(run)
-        while waiting:
-            yield Batch(take(waiting, _COST_OF_A_BATCH)) if are_short else waiting.popleft()
+    waiting = deque(to_do[: len(short)])
+    while waiting:
+        yield Batch(take(waiting, _COST_OF_A_BATCH))
+    yield from to_do[len(short) :]

@@ -48,14 +48,12 @@ def review_entry(row: Row, recording: str, lead_names: dict[int, str], cards: li
 
 
 def _episode_entry(episode: Row, applied: list[Correction]) -> dict[str, Any]:
-    passing = [each for each in applied if each.is_passing_over(episode["lead"], episode["direction"])]
-    rare = {
-        "is_added": episode["review"] == "added",
-        "passed_over_by": [(each.onset_s, each.end_s) for each in passing if episode["review"] != "added"],
-    }
-    return {key: episode[key] for key in ("lead", "onset_s", "end_s")} | {
-        key: value for key, value in rare.items() if value
-    }
+    entry = {key: episode[key] for key in ("lead", "onset_s", "end_s")}
+    if episode["review"] == "added":
+        entry["is_added"] = True
+    elif passing := [each for each in applied if each.is_passing_over(episode["lead"], episode["direction"])]:
+        entry["passed_over_by"] = [(each.onset_s, each.end_s) for each in passing]
+    return entry
 
 
 def review_frame(tables: StoredTables) -> str:

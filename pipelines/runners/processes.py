@@ -13,9 +13,7 @@ from queue import SimpleQueue
 from typing import Any
 
 import loky
-import numpy as np
 
-from ecgflow.dsp.gaps import has_gaps
 from ecgflow.pipelines.runners.machine import ONE_THREAD
 
 # glibc's settings for letting each block reuse the pages of the one before: fresh ones cost a tenth of a run.
@@ -88,9 +86,8 @@ def _start(parent: int, log_level: int) -> None:
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     logging.basicConfig(handlers=[logging.NullHandler()])  # Beam's import warns of extras that no job needs
     gc.disable()
-    importlib.import_module("ecgflow.pipelines.holter")
-    # Numba sets itself up at its first kernel. All workers do that now, and not one after the other.
-    has_gaps(np.zeros((1, 1), np.float32))
+    for module in ("ecgflow.pipelines.holter", "ecgflow.dsp.intrinsics"):
+        importlib.import_module(module)
     gc.freeze()  # the collector need never walk over what the imports have made
     gc.enable()
     logging.basicConfig(level=log_level, format="%(message)s", handlers=[QueueHandler(_logged)], force=True)

@@ -19,7 +19,7 @@ function revise(what, change) {
   const before = rowsOf(data.review), rows = change(before), old = new Set(before.map(rowId));
   const pair = contradictions(data.review, rows).find((each) => !isVerdict(each[0]) && each.some((row) => !old.has(rowId(row))));
   if (pair || idsOf(rows) === idsOf(before)) {
-    const obstacle = pair && (isVerdict(pair[1]) && !old.has(rowId(pair[0])) ? pair[1] : pair.find((row) => old.has(rowId(row))) ?? pair[1]);
+    const obstacle = pair && (pair.find((row) => old.has(rowId(row))) ?? pair[1]);
     const advice = obstacle?.action === "reject" ? "To move an episode's limits, reject it yourself and add others." : "Remove it first.";
     say(pair ? `Not done: ${describeSpan(obstacle)} is in the way. ${advice}` : "Nothing was changed.", Boolean(pair));
     return false;
