@@ -7,7 +7,7 @@ from apache_beam.yaml import main as beam_yaml
 
 from ecgflow.config.config import Config
 from ecgflow.errors import UsageError
-from ecgflow.pipelines.examples import custom_stage, join_patients
+from ecgflow.pipelines.examples import custom_stage, join_patients, own_methods
 from ecgflow.pipelines.examples.rank_by_burden import rank_by_burden
 from support.jobs import assert_same_tables, plain_table, run, write_record
 
@@ -28,6 +28,14 @@ def test_the_custom_stage_turns_depression_into_elevation(done, tmp_path):
     assert episode["peak_deviation_uv"] == pytest.approx(400, abs=40)
     with pytest.raises(UsageError, match=r"other steps .*own invert_first_lead"):
         run(done / "archive/severe", tmp_path, Config())
+
+
+def test_a_baseline_method_and_a_detector_of_ones_own_run_in_the_job(done, tmp_path):
+    own_methods.main(str(done / "archive/severe"), str(tmp_path))
+    (episode,) = plain_table(tmp_path, "episodes").to_pylist()
+    assert episode["end_s"] - episode["onset_s"] == 10
+    assert episode["peak_deviation_uv"] == pytest.approx(-400, abs=80)
+    assert set(plain_table(tmp_path, "metrics")["stage"].to_pylist()) == {"baseline"}
 
 
 def run_yaml(name, archive, out):

@@ -16,15 +16,20 @@ from support.hearts import heart_at_rest
 PAGE = Path(__file__).parents[3] / "docs" / "tables.md"
 
 
+def listed_columns(heading):
+    """The names and types in a section's table, and those that its text gives as "`name` (type)"."""
+    section = PAGE.read_text().split(f"{heading}\n")[1].split("\n## ")[0]
+    rows = re.findall(r"^\| (`[^|]+`) \| ([^|]+?) \|", section, re.MULTILINE)
+    rows += re.findall(r"(`\w+`) \((string\??|int32)\)", section)
+    return {name: kind for names, kind in rows for name in re.findall(r"\w+", names)}
+
+
 @pytest.mark.parametrize("table", SCHEMAS)
 def test_the_page_lists_each_column_with_its_type(table):
-    section = PAGE.read_text().split(f"\n## `{table}`\n")[1].split("\n## ")[0]
-    listed = re.findall(r"^\| `(\w+)` \| ([^|]+?) \|", section, re.MULTILINE)
-    if table == "rejected_episodes":  # The page lists what it has beside the columns of `episodes`.
-        listed = [
-            (field.name, f"{field.type}{'?' * field.nullable}") for field in SCHEMAS["episodes"]
-        ] + listed
-    assert listed == [(field.name, f"{field.type}{'?' * field.nullable}") for field in SCHEMAS[table]]
+    kinds = {field.name: f"{field.type}{'?' * field.nullable}" for field in SCHEMAS[table]}
+    shared = {name: kind for name, kind in listed_columns("# Tables").items() if name in kinds}
+    inherited = listed_columns("## `episodes`") if table == "rejected_episodes" else {}
+    assert shared | inherited | listed_columns(f"## `{table}`") == kinds
 
 
 def test_the_summary_of_a_record():
