@@ -90,8 +90,8 @@ def _measuring_points(beat_uv: Signal, lead_weights: Doubles, fs_hz: float) -> D
 
 def usual_shapes(means: Sequence[MeanBeat]) -> UsualBeats | None:
     """Group the mean beats by shape. Each group's measuring points are the medians of its members'."""
-    if not means:
-        return None
+    if len(means) < 2:
+        return _only_shape(means[0]) if means else None
     fs_hz, waveforms_uv = means[0].fs_hz, np.stack([mean.waveform_uv for mean in means])
     noise_uv, points_s = np.stack([m.noise_uv for m in means]), np.stack([m.points_s for m in means])
     rr_s, slopes = np.array([mean.rr_s for mean in means]), slopes_of_means(waveforms_uv, fs_hz)
@@ -123,6 +123,21 @@ def usual_shapes(means: Sequence[MeanBeat]) -> UsualBeats | None:
         qrs_onset_s=onset_s,
         j_point_s=j_point_s,
         same_conduction=~other_width,
+    )
+
+
+def _only_shape(mean: MeanBeat) -> UsualBeats:
+    weights, (isoelectric_s, onset_s, j_point_s) = mean.noise_uv**-2, mean.points_s[:, None]
+    return UsualBeats(
+        fs_hz=mean.fs_hz,
+        waveform_uv=mean.waveform_uv[None],
+        lead_weights=weights[None] / weights.sum(),
+        share=np.ones(1),
+        rr_s=np.array([mean.rr_s]),
+        isoelectric_s=isoelectric_s,
+        qrs_onset_s=onset_s,
+        j_point_s=j_point_s,
+        same_conduction=np.ones(1, bool),
     )
 
 

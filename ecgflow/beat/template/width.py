@@ -42,6 +42,9 @@ class Complexes:
 
 def differ_in_width(a: Complexes, b: Complexes, correlation: Doubles, height_uv: Doubles, live: Mask) -> Mask:
     """For each pair. The QRS's `height_uv`, and which leads are `live`, are shaped (leads, pairs)."""
+    other_width = np.abs((a.end_s - a.onset_s) - (b.end_s - b.onset_s)) >= _OTHER_WIDTH_S
+    if not other_width.any():
+        return other_width
     times_s = np.concatenate([np.sort([a.onset_s, b.onset_s], axis=0), np.sort([a.end_s, b.end_s], axis=0)])
     _, start_uv, tail_uv, st_uv = (a.levels_uv(times_s) - b.levels_uv(times_s)).transpose(1, 0, 2)
     # Ischemia lifts the end of the QRS too, but no further than the ST segment after it.
@@ -49,7 +52,6 @@ def differ_in_width(a: Complexes, b: Complexes, correlation: Doubles, height_uv:
     extra = (np.abs(start_uv) + np.abs(late_uv)) / (_EXTRA_SHARE * height_uv + _EXTRA_UV)
     has_extra_wave = (extra * live).sum(axis=0) > 0.7 * live.sum(axis=0)
     has_extra_wave &= a.fs_hz >= COARSE_HZ
-    other_width = np.abs((a.end_s - a.onset_s) - (b.end_s - b.onset_s)) >= _OTHER_WIDTH_S
     return other_width & (correlation < np.where(has_extra_wave, _SURELY_ALIKE, UNLIKE))
 
 

@@ -35,7 +35,7 @@ def decode(data: bytes) -> str:
 def parse_start(text: str) -> tuple[dt.date | None, dt.time | None, tuple[str, ...]]:
     """A time, a date, or both in either order, and a warning for what cannot be read."""
     clock, rest = _CLOCK.search(text.lower()), _CLOCK.sub(" ", text.lower(), count=1)
-    date, time = parse_date(rest), _time(clock) if clock else None
+    date, time = parse_date(rest) if rest.strip() else None, _time(clock) if clock else None
     unread = {"time": clock and time is None, "date": rest.strip("0/.- ") and date is None}
     warning = "The header's start {} cannot be read, and is left empty."
     return date, time, tuple(warning.format(what) for what in unread if unread[what])

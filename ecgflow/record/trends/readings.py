@@ -99,6 +99,8 @@ def support(trend: StTrend, lead: int, deviation_uv: Doubles) -> Support:
     changed_uv[np.abs(changed_uv) < _CHANGED_UV] = np.nan
 
     def share(series_uv: Doubles) -> Doubles:
+        if np.isnan(changed_uv).all():
+            return changed_uv
         moved_uv = series_uv - reference_uv
         return running_quantile(moved_uv - _around(moved_uv, at_rest), 1, 0.5) / changed_uv
 
