@@ -41,13 +41,14 @@ def test_mistakes_are_named(tmp_path):
         analyse(tmp_path / "bad")
 
 
+MV = UV.astype(np.float64) / 1000  # in single precision these would no longer be whole microvolts
 FORMS = {
-    "samples by leads": lambda path: (UV.T / 1000, {"fs_hz": 250, "unit": "mV", "lead_names": ["II", "V5"]}),
+    "samples by leads": lambda path: (MV.T, {"fs_hz": 250, "unit": "mV", "lead_names": ["II", "V5"]}),
     "counts": lambda path: (UV * 4, {"fs_hz": 250, "unit": "uV", "gain": 4, "lead_names": ["II", "V5"]}),
     "frame": lambda path: (frame_of(UV), {}),
     "frame with times for its index": lambda path: (frame_of(UV).set_index("time [s]"), {}),
     "bare frame": lambda path: (
-        pd.DataFrame(UV.T / 1000, columns=["II", "V5"]),
+        pd.DataFrame(MV.T, columns=["II", "V5"]),
         {"fs_hz": 250, "unit": "mV"},
     ),
     "wfdb": lambda path: (wfdb.rdrecord(path), {}),

@@ -34,6 +34,7 @@ RULES: dict[str, tuple[str, object]] = {
     "repeating artefact": ("beat.detection.detections._UNREPEATED_UV", 1.0),
     "sure stretches": ("beat.detection.activity._SURE", 0.0),
     "jolted gaps": ("beat.detection.activity._JOLT_UV", np.inf),
+    "still gaps": ("beat.detection.activity._STILL_UV", 0.0),
     "noise by share": ("beat.detection.quality._NOISY_SHARE", 9.0),
     "noise by size": ("beat.detection.quality._NOISY_UV", np.inf),
     "clipped tips": ("beat.detection.quality._TIP_S", np.inf),

@@ -17,6 +17,7 @@ from ecgflow.model.arrays import Doubles, Floats, Mask
 _SCENE, _WINDOW = 96, 48  # periods of a trace: what is made, and what one step reads of it
 _BATCH = 12
 _DISTURBANCES_A_MINUTE = 2.4
+_BLURRED = 0.12  # of the scenes, or smooth sinus beats pass for flutter. The typer loses by them.
 _STORED_UV = 256  # the unit in which half floats hold any step
 _ANY = 2 ** len(State) - 1
 # A QRS complex's slope over that of the disturbance: from which it must be seen, and under which it cannot.
@@ -158,7 +159,7 @@ def detector_lessons(patients: Patients, count: int, seed: int = 0) -> list[np.n
     lessons: list[np.ndarray] = []
     for k in range(count):
         rng = np.random.default_rng([seed, k])
-        lesson = lesson_of(patients.scene(_SCENE * PERIOD / TRACE_HZ, _DISTURBANCES_A_MINUTE, rng))
+        lesson = lesson_of(patients.scene(_SCENE * PERIOD / TRACE_HZ, _DISTURBANCES_A_MINUTE, rng, _BLURRED))
         per_period = [each.shape[-1] * PERIOD // lesson[0].shape[-1] for each in lesson]
         lesson = tuple(each[..., : _SCENE * n] for each, n in zip(lesson, per_period, strict=True))
         lessons = lessons or [np.empty((count, *each.shape), np.float16) for each in lesson]

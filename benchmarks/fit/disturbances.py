@@ -126,7 +126,7 @@ def knocks(rng: Generator, n: int, fs_hz: float) -> Doubles:
 
 def jolts(rng: Generator, n: int, fs_hz: float) -> Doubles:
     """Smooth humps of a few widths, mostly small and now and then large, like stray ventricular beats."""
-    x, rate_hz = np.zeros(n), between(rng, 0.1, 1)
+    x, rate_hz = np.zeros(n), between(rng, 0.1, 2.5)
     for _ in range(3):
         rise, fall = (
             np.hanning(2 * max(round(between(rng, *each) * fs_hz), 2)) for each in ((0.02, 0.25), (0.06, 0.7))
@@ -156,7 +156,7 @@ ADDED: dict[Kind, float] = {
     **{tone: 1.2, hum: 1.2, pops: 2, pulses: 2, knocks: 1.5, jolts: 2.5},
 }
 """Each kind of disturbance, and how often it is drawn."""
-IN_PLACE: dict[Kind, float] = {**ADDED, rumble: 3, hum: 3, pulses: 0, calibration: 4, nothing: 8}
+IN_PLACE = ADDED | {motion: 8, jolts: 12, rumble: 3, hum: 3, pulses: 0, calibration: 4, nothing: 8}
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,7 +189,7 @@ def disturbed(
         if (length := span.stop - span.start) < fs_hz:
             continue
         leads = np.arange(n_leads) if rng.random() < 0.5 else rng.integers(n_leads, size=1)
-        is_off = rng.random() < 0.27
+        is_off = rng.random() < 0.33
         kind = _drawn(IN_PLACE if is_off else ADDED, rng, left_out)
         if is_off:
             _take_off(out, leads, span, kind, fs_hz, rng, left_out)

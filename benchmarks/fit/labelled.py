@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import median_filter
+from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.signal import lfilter, resample_poly
 
 import ecgflow
@@ -113,8 +113,11 @@ def resampled(signal_uv: Signal, fs_hz: float, to_hz: float) -> tuple[Signal, fl
     return np.ascontiguousarray(changed_uv, np.float32), fs_hz * float(ratio)
 
 
-def distorted(recording: Labelled, rng: np.random.Generator) -> Labelled:
-    """The same heart as other electrodes, postures, ischemia and recorders would show it."""
+def distorted(recording: Labelled, blurred_share: float, rng: np.random.Generator) -> Labelled:
+    """The same heart as other electrodes, postures, ischemia and recorders would show it.
+
+    `blurred_share` is the chance of a narrow band, such as a monitor or a worn tape has.
+    """
     if recording.fs_hz > 100:
         recording = recording.sped_up(
             rng.uniform(1.2, 1.7) if rng.random() < 0.05 else rng.uniform(0.83, 1.2)
@@ -135,6 +138,8 @@ def distorted(recording: Labelled, rng: np.random.Generator) -> Labelled:
         )
     if rng.random() < 0.15:
         signal_uv = lfilter([1, -1], [1, -np.exp(-2 * np.pi * between(rng, 0.2, 1) / fs_hz)], signal_uv)
+    if rng.random() < blurred_share:
+        signal_uv = gaussian_filter1d(signal_uv, between(rng, 0.005, 0.022) * fs_hz, mode="nearest")
     if rng.random() < 0.06:
         rails_uv = np.quantile(np.abs(signal_uv), 0.995, axis=1, keepdims=True) * rng.uniform(0.5, 0.9)
         signal_uv = signal_uv.clip(-rails_uv, rails_uv)

@@ -43,11 +43,13 @@ class Patients:
         draws = [record for record in self.records for _ in range(3 if len(record.signal_uv) > 2 else 1)]
         return [heart for record in draws if (heart := heart_of(record, rng))]
 
-    def scene(self, duration_s: float, per_minute: float, rng: Generator) -> Scene:
+    def scene(
+        self, duration_s: float, per_minute: float, rng: Generator, blurred_share: float = 0.0
+    ) -> Scene:
         """One that lasts `duration_s` or a little more, with on average so many disturbances a minute."""
-        clean = distorted(self._source(1.25 * duration_s, rng), rng)
+        clean = distorted(self._source(1.25 * duration_s, rng), blurred_share, rng)
         while clean.duration_s < duration_s:
-            clean = distorted(self._source(1.75 * duration_s, rng), rng)
+            clean = distorted(self._source(1.75 * duration_s, rng), blurred_share, rng)
         clean = clean.cut(0, duration_s + 0.1)
         per_minute *= rng.choice([0, 0.7, 2.3])
         recorded = disturbed(clean.signal_uv, clean.fs_hz, rng, per_minute, self.left_out)
@@ -64,7 +66,10 @@ class Patients:
             return spliced(varied(heart, donor, rng), duration_s, rng)
         record = self.records[rng.choice(len(self.records), p=self._odds)]
         stretch = _stretch(record, duration_s, rng)
-        return self._with_arrest(stretch, rng) if choice > 100 - _ARREST else stretch
+        if choice > 100 - _ARREST and not len(stretch.rhythms.of("vf", "vt")):
+            for start_s, length_s in _bursts(stretch.duration_s, rng):
+                stretch = self._with_arrest(stretch, start_s, length_s, rng)
+        return stretch
 
     @cached_property
     def _odds(self) -> np.ndarray:
@@ -74,7 +79,7 @@ class Patients:
         odds *= [1 + 2 * np.isin(record.beats.symbol, list("AaSVF")).mean() ** 0.5 for record in self.records]
         return odds / odds.sum()
 
-    def _with_arrest(self, host: Labelled, rng: Generator) -> Labelled:
+    def _with_arrest(self, host: Labelled, start_s: float, length_s: float, rng: Generator) -> Labelled:
         """Another patient's tachycardia or fibrillation in place of a part of `host`. Few have one."""
         arrests = [
             (record, kind, span_s)
@@ -83,11 +88,11 @@ class Patients:
             for span_s in record.rhythms.of(kind)
             if span_s[1] - span_s[0] > 8
         ]
-        if not arrests or len(host.rhythms.of("vf", "vt")):
+        if not arrests:
             return host
         odds = np.array([np.diff(span_s)[0] ** 0.5 for *_, span_s in arrests])
         record, kind, (onset_s, end_s) = arrests[rng.choice(len(arrests), p=odds / odds.sum())]
-        length_s = min(between(rng, 5, 80), end_s - onset_s, host.duration_s / 1.5)
+        length_s = min(length_s, end_s - onset_s)
         part = record.cut(rng.uniform(onset_s, end_s - length_s), length_s).sped_up(between(rng, 0.75, 1.35))
         part_uv, fs_hz = resampled(part.signal_uv, part.fs_hz, host.fs_hz)
         part = part.sped_up(host.fs_hz / fs_hz)
@@ -96,7 +101,7 @@ class Patients:
         )
         if kind == "vf" and rng.random() < 0.5:
             part_uv = part_uv[:, ::-1]
-        first = rng.integers(max(host.signal_uv.shape[1] - part_uv.shape[1], 1))
+        first = round(start_s * host.fs_hz)
         signal_uv = host.signal_uv.copy()
         own_uv = signal_uv[:, first : first + part_uv.shape[1]]
         edge = np.minimum(np.arange(own_uv.shape[1]), np.arange(own_uv.shape[1])[::-1])
@@ -115,8 +120,22 @@ class Patients:
             host,
             signal_uv=signal_uv,
             beats=LabelledBeats(time_s[order], symbol[order], tuple(map(tuple, unknown_s))),
-            rhythms=LabelledRhythms(others | {kind: span_s}, host.rhythms.excluded_s),
+            rhythms=LabelledRhythms(
+                others | {kind: union(others.get(kind, ()), span_s)}, host.rhythms.excluded_s
+            ),
         )
+
+
+def _bursts(duration_s: float, rng: Generator) -> list[tuple[float, float]]:
+    """The start and length of one long arrest, or of several brief ones with beats between them."""
+    if rng.random() < 0.6:
+        length_s = min(between(rng, 5, 80), duration_s / 1.5)
+        return [(rng.uniform(0, duration_s - length_s), length_s)]
+    bursts, start_s = [], rng.uniform(0, duration_s / 3)
+    while start_s < duration_s - 3:
+        bursts.append((start_s, length_s := between(rng, 2.5, 10)))
+        start_s += length_s / 0.75 + between(rng, 2, 15)
+    return bursts
 
 
 def _stretch(record: Labelled, duration_s: float, rng: Generator) -> Labelled:

@@ -40,6 +40,7 @@ class AlignedBeats:
         means_uv: The mean of each beat and its like neighbours, in which noisy ones count little.
         qrs: The `QRS` terms of `beats_uv`.
         noise_uv: Each lead's noise at each beat, shaped (leads, beats).
+        least_uv: How far its PQ and ST segments differ from those of the likest beat nearby, shaped the same.
         weights: Each lead's say at each beat, which falls with its noise. They add up to 1.
         neighbours: Each lead's QRS complex against those of the beats around: (neighbours, leads, beats).
         near: 1 for each other beat that is near enough in time to count, shaped (neighbours, beats).
@@ -52,6 +53,7 @@ class AlignedBeats:
     means_uv: Floats
     qrs: Floats
     noise_uv: Floats
+    least_uv: Floats
     weights: Floats
     neighbours: Match
     near: Floats
@@ -82,7 +84,10 @@ class AlignedBeats:
         )
         noise_uv = np.where(np.isfinite(own_uv), np.maximum(own_uv, noise_uv), noise_uv)
         means_uv = neighbour_means(beats_uv, alike[:, None] * quietness(noise_uv))
-        return cls(centre_s, beats_uv, rough_uv, means_uv, qrs, noise_uv, weights, neighbours, near, alike)
+        least_uv = each_uv.min(axis=0)
+        return cls(
+            centre_s, beats_uv, rough_uv, means_uv, qrs, noise_uv, least_uv, weights, neighbours, near, alike
+        )
 
     def __len__(self) -> int:
         return len(self.centre_s)

@@ -15,8 +15,8 @@ from ecgflow.model.arrays import Codes, Floats, Mask
 from ecgflow.model.beats import Label
 
 # The network is fitted to more early beats, and more fibrillation, than most patients have.
-_EARLY_ODDS, _FIBRILLATION_LOG_ODDS = 2.5, 0.25
-_VENTRICULAR_ODDS = 2.0  # with this, patients left out have as many false ventricular beats as missed ones
+_EARLY_ODDS, _FIBRILLATION_LOG_ODDS = 5.0, 0.25
+_VENTRICULAR_ODDS = 3.5  # with this, left-out `svdb` patients have as many false V beats as missed ones
 _SUREST = 4.0  # log odds of fibrillation, so that a few beats cannot outweigh all their neighbours
 _UNCHANGED, _BESIDE = 0.6, 3  # of `AlignedBeats.alike`; and sinus beats on each side of a run
 _DOUBTFUL, _FALSE = (

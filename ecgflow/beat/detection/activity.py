@@ -14,10 +14,12 @@ from ecgflow.model.arrays import Doubles, Floats, Mask, Signal
 _FRAME_S = FRAMES_S[1]
 _SHORTEST_S = 2.0  # of a gap between beats, and of a stretch whose detections are overruled
 _SURE = 0.85  # such a stretch must reach this chance somewhere
+_READABLE = 0.4  # the mean chance of that state from which a gap can be a pause
 _LIFELESS_UV = 8.0  # peak to peak: a body is never so quiet, but an amplifier without one may be
 # A jolt stands out so far from the signal so long before and after it. A P wave is smaller, and the mean over
 # a step to each side hides pacing spikes and hum.
 _JOLT_UV, _JOLT_S, _JOLT_STEP_S = 400.0, 0.2, 0.04
+_STILL_UV, _SAME_HISS = 40.0, 0.35  # the largest such bump in a still lead; a share of the noise
 _T_WAVE_S, _QRS_S = 0.5, 0.1  # a gap is judged from this long after one beat to this long before the next
 
 
@@ -66,15 +68,21 @@ class Stretches:
             frames, gap_uv = self.scan.frames(np.arange(start, stop) / fs_hz, 1), live_uv[:, start:stop]
             own = slice(frames[0], frames[-1] + 1)
             # Fibrillation says nothing of whether the baseline beside it can be read.
-            readable = (self.scan.states[State.READABLE, own] - 0.5) * ~self.ventricular[own]
+            readable = (self.scan.states[State.READABLE, own] - _READABLE) * ~self.ventricular[own]
             quiet = running_mean(readable, round(2 * _SHORTEST_S / _FRAME_S))[frames - frames[0]] > 0
             middle_uv = np.array_split(gap_uv, 3, axis=1)[1]
             swing_uv = np.fmax.reduce(middle_uv, axis=1) - np.fmin.reduce(middle_uv, axis=1)
             live = np.isfinite(gap_uv).any(axis=0)
             vf = self.ventricular[frames] & live
-            asystole = quiet & live & ~vf & ~self.unreadable[frames] & (swing_uv > _LIFELESS_UV).any()
-            if asystole.any():
-                asystole &= ~_jolted(np.where(vf, np.float32("nan"), gap_uv), fs_hz)
+            bumps_uv = _bumps_uv(np.where(vf, np.float32("nan"), gap_uv), fs_hz)
+            quiet &= ~self.unreadable[frames] & ~_jolted(bumps_uv, fs_hz)[: len(frames)]
+            # A still lead whose noise goes on as between the beats is live, whatever the network makes of it.
+            is_still = np.fmax.reduce(bumps_uv, axis=1) < _STILL_UV
+            if gap and is_still.any():
+                before_uv = live_uv[is_still, max(start - round(2 * _SHORTEST_S * fs_hz), 0) : start]
+                own_uv, usual_uv = _hiss_uv(gap_uv[is_still]), _hiss_uv(before_uv)
+                quiet |= (np.abs(own_uv - usual_uv) < _SAME_HISS * usual_uv).any()
+            asystole = quiet & live & ~vf & (swing_uv > _LIFELESS_UV).any()
             for kind, mask in (("vf", vf), ("asystole", asystole), ("no_ecg", ~vf & ~asystole)):
                 found += [
                     Activity(kind, start + int(a), start + int(b)) for a, b in zip(*runs(mask), strict=True)
@@ -82,16 +90,27 @@ class Stretches:
         return tuple(sorted(found, key=lambda each: each.start))
 
 
-def _jolted(gap_uv: Signal, fs_hz: float) -> Mask:
-    """Which samples lie near a jolt in every lead. Between slow jolts the network takes a lead for quiet."""
+def _bumps_uv(gap_uv: Signal, fs_hz: float) -> Doubles:
+    """How far each lead stands out from its level before and after, at steps of `_JOLT_STEP_S`."""
     step, lag = round(_JOLT_STEP_S * fs_hz), round(_JOLT_S / _JOLT_STEP_S)
     level_uv = levels_at(np.ascontiguousarray(gap_uv), np.arange(0, gap_uv.shape[1], step), step)
     bump_uv = np.full_like(level_uv, np.nan)
     bump_uv[:, lag:-lag] = np.abs(
         level_uv[:, lag:-lag] - (level_uv[:, 2 * lag :] + level_uv[:, : -2 * lag]) / 2
     )
-    calmest_uv = np.fmin.reduce(running_quantile(bump_uv, round(_SHORTEST_S / _JOLT_STEP_S), 1.0))
-    return (calmest_uv > _JOLT_UV).repeat(step)[: gap_uv.shape[1]]
+    return bump_uv
+
+
+def _jolted(bumps_uv: Doubles, fs_hz: float) -> Mask:
+    """Which samples lie near a jolt in every lead. Between slow jolts the network takes a lead for quiet."""
+    calmest_uv = np.fmin.reduce(running_quantile(bumps_uv, round(_SHORTEST_S / _JOLT_STEP_S), 1.0))
+    return (calmest_uv > _JOLT_UV).repeat(round(_JOLT_STEP_S * fs_hz))
+
+
+def _hiss_uv(signal_uv: Signal) -> Floats:
+    """The size of each lead's fastest noise. It is the mean of the smaller bends, which no wave moves."""
+    bends_uv = np.sort(np.abs(np.diff(signal_uv, 2)), axis=1)
+    return np.asarray(bends_uv[:, : 3 * bends_uv.shape[1] // 4].mean(axis=1))
 
 
 def _lasting(by_frame: Floats) -> Mask:

@@ -20,7 +20,7 @@ from ecgflow.model.beats import Beats, Label, Quality
 from ecgflow.model.usual import UsualBeats
 
 _SAME_BEAT, _SAME_WAVE_S = 0.9, 0.02  # a beat so like the reference, but marked so far off, is marked anew
-_FOREIGN_ODDS, _SHAKEN_ODDS = -1.0, 0.5  # from the first a lead gives no ST level, from the second no flutter
+_FOREIGN_ODDS, _SHAKEN_ODDS = -2.0, 0.5  # from the first a lead gives no ST level, from the second no flutter
 _UNREPEATED_UV = 30.0  # with less noise than this, those odds count for less
 _BLUR_S = np.array([[-0.007], [0.0055]])  # how far the trace's smoothing moves a QRS complex's onset and end
 
@@ -60,7 +60,9 @@ def beats_at(
 
     samples, noise_uv = samples[kept], beats.noise_uv[:, kept].copy()
     qrs = _qrs_extents(beats, kept, samples, fs_hz).clip(0, n - 1)
-    quality = beat_quality(raw_uv, fs_hz, samples, qrs, noise_uv)
+    # An ectopic beat may be like no other. In a conducted one that is noise, such as an electrode's jump.
+    own_uv = np.maximum(noise_uv, (beats.least_uv * (label <= Label.EARLY))[:, kept])
+    quality = beat_quality(raw_uv, fs_hz, samples, qrs, own_uv)
     quality[(quality == Quality.GOOD) & (foreign_odds[:, kept] > _FOREIGN_ODDS)] = Quality.NOISY
     return Beats(
         sample=samples,

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import ecgflow
 from benchmarks.detection.signals import pulses, tone
 from ecgflow.beat.detection.activity import Stretches
 from ecgflow.beat.detection.network import scan
@@ -11,6 +12,8 @@ from ecgflow.beat.detection.stage import detect_beats
 from ecgflow.beat.template.spikes import find_spikes
 from ecgflow.beat.trace import Trace
 from ecgflow.model.beats import Quality
+from ecgflow.simulator.holter import simulate
+from ecgflow.simulator.scenario import ElectrodeMotion, Noise, RhythmEvent, Scenario
 from support.hearts import quiet_record
 
 FS_HZ = 250
@@ -88,3 +91,30 @@ def test_a_lead_that_holds_one_value_is_blanked_for_just_that_long(signal_uv):
     assert np.argwhere(np.isnan(blank_stuck(signal_uv, FS_HZ))).tolist() == [
         [1, k] for k in range(1000, 1500)
     ]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_electrodes_that_are_all_loose_give_no_rhythm_but_no_ecg(seed):
+    spells = [
+        ElectrodeMotion(onset_s=40 + 110 * k, duration_s=70, rms_uv=150 + 180 * k, hides_ecg=True)
+        for k in range(4)
+    ]
+    record = simulate(Scenario(duration_s=480, n_leads=3, artefacts=tuple(spells)), seed)
+    assert set(ecgflow.analyse(record.signal_uv, record.fs_hz).rhythms["kind"].to_pylist()) == {"no_ecg"}
+
+
+@pytest.mark.parametrize("jump_uv", [-2000, 4000])
+def test_a_jump_within_a_qrs_complex_leaves_no_wrong_level_in_that_beat(record, signal_uv, jump_uv):
+    signal_uv[0, record.sample[30] + 3 :] += jump_uv
+    st = ecgflow.analyse(signal_uv, FS_HZ).st.to_pandas().query("lead == 0")
+    assert not st["usable"].iloc[30]
+    assert st["usable"].mean() > 0.9
+
+
+@pytest.mark.parametrize("noise", [{}, {"mains_uv": 40}, {"wander_uv": 0}], ids=str)
+@pytest.mark.parametrize("n_leads", [1, 3])
+def test_a_pause_is_found_where_the_leads_noise_goes_on(noise, n_leads):
+    pauses = [RhythmEvent(kind="pause", onset_s=30 + 50 * k, duration_s=s) for k, s in enumerate((3, 8, 20))]
+    noise = Noise(movements_per_hour=0, **noise)
+    record = simulate(Scenario(duration_s=200, n_leads=n_leads, noise=noise, rhythm_events=tuple(pauses)))
+    assert ecgflow.analyse(record.signal_uv, record.fs_hz).rhythms["kind"].to_pylist() == ["pause"] * 3
