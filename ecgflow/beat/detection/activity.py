@@ -90,7 +90,7 @@ class Stretches:
         return tuple(sorted(found, key=lambda each: each.start))
 
 
-def _bumps_uv(gap_uv: Signal, fs_hz: float) -> Doubles:
+def _bumps_uv(gap_uv: Signal, fs_hz: float) -> Floats:
     """How far each lead stands out from its level before and after, at steps of `_JOLT_STEP_S`."""
     step, lag = round(_JOLT_STEP_S * fs_hz), round(_JOLT_S / _JOLT_STEP_S)
     level_uv = levels_at(np.ascontiguousarray(gap_uv), np.arange(0, gap_uv.shape[1], step), step)
@@ -101,7 +101,7 @@ def _bumps_uv(gap_uv: Signal, fs_hz: float) -> Doubles:
     return bump_uv
 
 
-def _jolted(bumps_uv: Doubles, fs_hz: float) -> Mask:
+def _jolted(bumps_uv: Floats, fs_hz: float) -> Mask:
     """Which samples lie near a jolt in every lead. Between slow jolts the network takes a lead for quiet."""
     calmest_uv = np.fmin.reduce(running_quantile(bumps_uv, round(_SHORTEST_S / _JOLT_STEP_S), 1.0))
     return (calmest_uv > _JOLT_UV).repeat(round(_JOLT_STEP_S * fs_hz))
