@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgflow.beat.cut import GRID, QRS, centre_offsets, cut, stretch
 from ecgflow.beat.likeness import Match, match, over_leads, power, terms
-from ecgflow.beat.noise import PARTNERS, beat_noise
+from ecgflow.beat.noise import PARTNERS, beat_noise, differences_uv
 from ecgflow.beat.trace import TRACE_HZ, Trace
 from ecgflow.dsp.averaging import noise_weights
 from ecgflow.dsp.neighbours import around, neighbour_means, peaks
@@ -72,7 +72,8 @@ class AlignedBeats:
             cut(part, trace.positions(centre_s)) for part in (trace.smooth_uv, trace.rough_uv)
         )
         beats_uv -= beats_uv[-GRID[0]].copy()
-        qrs, (noise_uv, each_uv) = terms(QRS, beats_uv), beat_noise(beats_uv)
+        qrs, each_uv = terms(QRS, beats_uv), differences_uv(beats_uv)
+        noise_uv = beat_noise(least_uv := each_uv.min(axis=0))
         later_s = centre_s + 2 * _NEAR_S
         near = (np.abs(around(later_s, SIDE) - later_s) < _NEAR_S).astype(np.float32)
         neighbours, noise = match(qrs, SIDE), QRS_NOISE * over_leads(noise_uv * noise_uv, weights)
@@ -84,7 +85,6 @@ class AlignedBeats:
         )
         noise_uv = np.where(np.isfinite(own_uv), np.maximum(own_uv, noise_uv), noise_uv)
         means_uv = neighbour_means(beats_uv, alike[:, None] * quietness(noise_uv))
-        least_uv = each_uv.min(axis=0)
         return cls(
             centre_s, beats_uv, rough_uv, means_uv, qrs, noise_uv, least_uv, weights, neighbours, near, alike
         )
@@ -114,5 +114,6 @@ def _lead_weights(beats_uv: Floats, trust: Floats) -> Floats:
     """Clean leads have about the same say whatever their size, and noisy ones less."""
     usual = running_quantile(power(terms(QRS, beats_uv)) / QRS_NOISE, SIDE, 0.4)
     shows = usual / (usual + (4 * _QUIET_UV) ** 2)  # a lead may be quiet because nothing is on it
-    weights = (trust * shows + 1e-6) / (beat_noise(beats_uv)[0] ** 2 + _NATURAL * usual + _QUIET_UV**2)
+    noise_uv = beat_noise(differences_uv(beats_uv).min(axis=0))
+    weights = (trust * shows + 1e-6) / (noise_uv**2 + _NATURAL * usual + _QUIET_UV**2)
     return (weights / weights.sum(axis=0)).astype(np.float32)

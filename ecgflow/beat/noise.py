@@ -18,16 +18,19 @@ _UNDERSTATED = (
 )
 
 
-def beat_noise(beats_uv: Floats) -> tuple[Floats, Floats]:
-    """The RMS of the noise. A straight line through a beat is wander, and no noise.
+def differences_uv(beats_uv: Floats) -> Floats:
+    """The RMS of each beat's difference from each partner, which is infinite where there is none.
 
-    Returns:
-        The median over five beats of each one's least difference from a neighbour, shaped (leads, beats); and
-        its difference from each, shaped (2 * `PARTNERS` + 1, leads, beats), which is infinite for none.
+    It is shaped (2 * `PARTNERS` + 1, leads, beats). A straight line through a beat is wander, and no noise.
     """
     probes_uv = beats_uv[_PROBES]
     distance = match(terms(_LESS_LINE, probes_uv - probes_uv[0]), PARTNERS).distance()
     each_uv = np.sqrt(distance * np.float32(_UNDERSTATED**2 / 2 / len(_PROBES)))
     each_uv += np.where(around(np.ones(beats_uv.shape[2], bool), PARTNERS), np.float32(0), np.inf)[:, None]
     each_uv[PARTNERS] = np.inf if beats_uv.shape[2] > 1 else 0
-    return running_quantile(each_uv.min(axis=0), 2, 0.5).astype(np.float32), each_uv
+    return each_uv
+
+
+def beat_noise(least_uv: Floats) -> Floats:
+    """The RMS of the noise: the median over five beats of the least of each one's `differences_uv`."""
+    return running_quantile(least_uv, 2, 0.5).astype(np.float32)

@@ -1,4 +1,4 @@
-"""What a signal shows where it has no beats. Each finding needs the detection network's word for it."""
+"""What a signal shows where it has no beats. Each finding needs evidence for it."""
 
 from dataclasses import dataclass
 
@@ -60,6 +60,7 @@ class Stretches:
         gaps, found = np.flatnonzero(np.diff(edges_s) >= _SHORTEST_S), []
         if len(beats_s):  # a slow rhythm leaves a gap at the signal's ends that says nothing
             gaps = gaps[((gaps > 0) & (gaps < len(beats_s))) | (np.diff(edges_s)[gaps] > 2 * _SHORTEST_S)]
+        beside = round(2 * _SHORTEST_S * fs_hz)
         for gap in gaps:
             start, stop = (
                 round((edges_s[gap] + _T_WAVE_S) * fs_hz),
@@ -75,13 +76,12 @@ class Stretches:
             live = np.isfinite(gap_uv).any(axis=0)
             vf = self.ventricular[frames] & live
             bumps_uv = _bumps_uv(np.where(vf, np.float32("nan"), gap_uv), fs_hz)
-            quiet &= ~self.unreadable[frames] & ~_jolted(bumps_uv, fs_hz)[: len(frames)]
-            # A still lead whose noise goes on as between the beats is live, whatever the network makes of it.
-            is_still = np.fmax.reduce(bumps_uv, axis=1) < _STILL_UV
-            if gap and is_still.any():
-                before_uv = live_uv[is_still, max(start - round(2 * _SHORTEST_S * fs_hz), 0) : start]
-                own_uv, usual_uv = _hiss_uv(gap_uv[is_still]), _hiss_uv(before_uv)
-                quiet |= (np.abs(own_uv - usual_uv) < _SAME_HISS * usual_uv).any()
+            if quiet.any():
+                quiet &= ~self.unreadable[frames] & ~_jolted(bumps_uv, fs_hz)[: len(frames)]
+            # A block may begin within an arrest, and then has beats only after it.
+            beating_uv = live_uv[:, max(start - beside, 0) : start] if gap else live_uv[:, stop:][:, :beside]
+            if len(beats_s) and _is_still(gap_uv, bumps_uv, beating_uv):
+                quiet[:] = True
             asystole = quiet & live & ~vf & (swing_uv > _LIFELESS_UV).any()
             for kind, mask in (("vf", vf), ("asystole", asystole), ("no_ecg", ~vf & ~asystole)):
                 found += [
@@ -105,6 +105,13 @@ def _jolted(bumps_uv: Floats, fs_hz: float) -> Mask:
     """Which samples lie near a jolt in every lead. Between slow jolts the network takes a lead for quiet."""
     calmest_uv = np.fmin.reduce(running_quantile(bumps_uv, round(_SHORTEST_S / _JOLT_STEP_S), 1.0))
     return (calmest_uv > _JOLT_UV).repeat(round(_JOLT_STEP_S * fs_hz))
+
+
+def _is_still(gap_uv: Signal, bumps_uv: Floats, beating_uv: Signal) -> bool:
+    """Whether some lead has no wave, but the same noise as among the beats. It is live, then."""
+    still = np.fmax.reduce(bumps_uv, axis=1) < _STILL_UV
+    own_uv, usual_uv = _hiss_uv(gap_uv[still]), _hiss_uv(beating_uv[still])
+    return bool((np.abs(own_uv - usual_uv) < _SAME_HISS * usual_uv).any())
 
 
 def _hiss_uv(signal_uv: Signal) -> Floats:

@@ -11,6 +11,7 @@ from ecgflow.beat.detection.quality import blank_stuck
 from ecgflow.beat.detection.stage import detect_beats
 from ecgflow.beat.template.spikes import find_spikes
 from ecgflow.beat.trace import Trace
+from ecgflow.config.config import Config
 from ecgflow.model.beats import Quality
 from ecgflow.simulator.holter import simulate
 from ecgflow.simulator.scenario import ElectrodeMotion, Noise, RhythmEvent, Scenario
@@ -118,3 +119,12 @@ def test_a_pause_is_found_where_the_leads_noise_goes_on(noise, n_leads):
     noise = Noise(movements_per_hour=0, **noise)
     record = simulate(Scenario(duration_s=200, n_leads=n_leads, noise=noise, rhythm_events=tuple(pauses)))
     assert ecgflow.analyse(record.signal_uv, record.fs_hz).rhythms["kind"].to_pylist() == ["pause"] * 3
+
+
+@pytest.mark.parametrize("onset_s", [25, 35, 55])
+def test_an_arrest_across_the_border_of_two_blocks_is_one_pause(onset_s):
+    arrest = RhythmEvent(kind="pause", onset_s=onset_s, duration_s=45)
+    record = simulate(Scenario(duration_s=180, noise=Noise(movements_per_hour=0), rhythm_events=(arrest,)))
+    (found,) = ecgflow.analyse(record.signal_uv, record.fs_hz, config=Config(block_s=60)).rhythms.to_pylist()
+    assert found["kind"] == "pause"
+    assert [found["onset_s"], found["end_s"]] == pytest.approx([onset_s, onset_s + 45], abs=1.5)
