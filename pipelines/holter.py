@@ -14,12 +14,10 @@ from operator import attrgetter
 from typing import Any, cast
 
 import apache_beam as beam
-from apache_beam.utils.shared import Shared
 
 from ecgflow.errors import visible
 from ecgflow.model.record import Failure, Span
 from ecgflow.pipelines.job import Job
-from ecgflow.pipelines.runners import Runner
 from ecgflow.pipelines.runners.schedule import Step, take
 from ecgflow.reading.archive.source import Source
 from ecgflow.results.output.members import Member, is_short, without_samples
@@ -53,17 +51,6 @@ def steps(job: Job) -> dict[Step, beam.PTransform]:
         ),
         Step.PUBLISH: FinishShards(job.workspace),
     }
-
-
-def run_piece(job: Job, runner: Runner, step: Step, element: object) -> list[Any]:
-    """What a step makes of one element, on a runner that works in this process."""
-    shared = Shared()
-    tray: deque[Any] = shared.acquire(deque)
-    tray.append(element)
-    give = beam.Map(lambda _: shared.acquire(deque).pop()).with_output_types(Any)
-    put = beam.Map(lambda result: shared.acquire(deque).append(result))
-    runner.run(lambda pipeline: pipeline | beam.Impulse() | "Give" >> give | steps(job)[step] | "Put" >> put)
-    return [tray.popleft() for _ in range(len(tray))]
 
 
 def whole_job(pipeline: beam.Pipeline, job: Job, n_lanes: int = 1) -> beam.PCollection:

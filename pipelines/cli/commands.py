@@ -1,6 +1,8 @@
 """Finds the subcommand, and turns how it ends into a sentence and an exit status."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -70,6 +72,7 @@ def _dispatch(words: list[str], owns_process: bool) -> int:
         os.environ.update(ONE_THREAD | dict(os.environ))
         # After a kill, loky's helper process would list the semaphores that it removes.
         os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
+        atexit.register(gc.freeze)  # or Python spends up to a second on taking the imports apart
         if isinstance(sys.stdout, io.TextIOWrapper):  # a record's name may not fit the output's code page
             sys.stdout.reconfigure(errors="backslashreplace")
     command, args = parse(words)

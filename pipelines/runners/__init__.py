@@ -69,6 +69,10 @@ class Runner:
         """Let `build` add transforms to a new pipeline, run it, and wait for its end."""
         pipeline = self.pipeline()
         build(pipeline)
+        self.run_built(pipeline)
+
+    def run_built(self, pipeline: beam.Pipeline) -> None:
+        """Run one that has its transforms, and wait for its end."""
         try:
             if (state := pipeline.run().wait_until_finish()) != "DONE":
                 raise RuntimeError(f"it ended in the state {state}")
@@ -112,7 +116,7 @@ class LocalRunner(Runner):
         cost = cost_of(plan.to_do)
         n_processes = min(self.workers, cost // SMALLEST_PIECE + 1)
         is_in_memory = any("memory://" in str(url) for url in (job.output, *job.inputs))
-        if n_processes > 1 and cost >= _LEAST_COST_FOR_PROCESSES and not is_in_memory:
+        if cost >= _LEAST_COST_FOR_PROCESSES and not is_in_memory:
             with closing(Processes(n_processes)) as processes:
                 if processes.can_take(job):
                     yield Pool(lambda: n_processes, processes.call)

@@ -1,10 +1,12 @@
 """Running a job's pieces on a pool of workers, each on Beam's direct runner."""
 
 import sys
+import uuid
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from functools import partial
 from operator import call
 from typing import Any
 
@@ -38,13 +40,13 @@ def run_pieces(
     """Do what `plan` says is to do, and tell `listener` how far it is. No worker outlives the call."""
     schedule, waiters = Schedule(plan.shards), ThreadPoolExecutor(_MOST_WORKERS)
     running: dict[Future[list[Any]], Piece] = {}
-    shown = None
+    run, shown = partial(_run, uuid.uuid4().hex, job, direct), None
     try:
         with workers as pool:
             while True:
                 size = pool.size()
                 while len(running) < size and (piece := schedule.next_piece(size)):
-                    running[waiters.submit(pool.call, _run, job, direct, piece.step, piece.element)] = piece
+                    running[waiters.submit(pool.call, run, piece.step, piece.element)] = piece
                 if listener and shown != schedule.progress():
                     listener(shown := schedule.progress())
                 if not running:
@@ -59,7 +61,7 @@ def run_pieces(
         waiters.shutdown(wait=not isinstance(sys.exception(), KeyboardInterrupt))
 
 
-def _run(job: Job, direct: Runner, step: Step, element: object) -> list[Any]:
-    from ecgflow.pipelines.holter import run_piece  # here, so that only the workers import Beam
+def _run(run_id: str, job: Job, direct: Runner, step: Step, element: object) -> list[Any]:
+    from ecgflow.pipelines.runners.pieces import run_piece  # only the workers import Beam
 
-    return run_piece(job, direct, step, element)
+    return run_piece(run_id, job, direct, step, element)

@@ -86,7 +86,7 @@ def _start(parent: int, log_level: int) -> None:
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     logging.basicConfig(handlers=[logging.NullHandler()])  # Beam's import warns of extras that no job needs
     gc.disable()
-    for module in ("ecgflow.pipelines.holter", "ecgflow.dsp.intrinsics"):
+    for module in ("ecgflow.pipelines.runners.pieces", "ecgflow.dsp.intrinsics"):
         importlib.import_module(module)
     gc.freeze()  # the collector need never walk over what the imports have made
     gc.enable()

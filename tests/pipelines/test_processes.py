@@ -13,10 +13,12 @@ from dataclasses import dataclass, replace
 import psutil
 import pytest
 
-from ecgflow.errors import StorageError
+from ecgflow.config.config import Config
+from ecgflow.errors import EcgflowError, StorageError
 from ecgflow.methods import SplineBaseline
 from ecgflow.pipelines import runners
-from ecgflow.pipelines.runners import choose_runner, machine, processes, schedule
+from ecgflow.pipelines.job import Job
+from ecgflow.pipelines.runners import choose_runner, machine, pieces, processes, schedule
 from ecgflow.results.output import members, work
 from ecgflow.transforms import stages
 from support.jobs import SHORT_BLOCKS, assert_same_tables, run, write_archive, write_record
@@ -86,8 +88,9 @@ def busy_script(long_record, tmp_path):
         script.communicate()
 
 
-def test_processes_share_a_record_open_no_port_and_outlive_a_kill(busy_script, long_record, tmp_path):
-    script, workers = busy_script(N_PROCESSES)
+@pytest.mark.parametrize("n", [1, N_PROCESSES])
+def test_processes_share_a_record_open_no_port_and_outlive_a_kill(n, busy_script, long_record, tmp_path):
+    script, workers = busy_script(n)
     assert script.pid not in [each.pid for each in workers]
     assert not any(process.net_connections("inet") for process in [script, *script.children()])
     workers[0].kill()
@@ -140,6 +143,24 @@ def test_threads_take_over_where_processes_cannot_work(obstacle, tmp_path, monke
         monkeypatch.setenv("PYTHONHOME", str(tmp_path))
     record, config = write_record(tmp_path / "a", duration_s=20), replace(SHORT_BLOCKS, stages=stages)
     assert run(record, tmp_path / "out", config, choose_runner(workers=2)).n_done == 1
+
+
+def test_a_worker_builds_a_step_once_a_run_and_anew_after_an_error(tmp_path, monkeypatch):
+    built, steps = [], pieces.steps
+    monkeypatch.setattr(pieces, "steps", lambda job: built.append(job) or steps(job))
+    archive, runner = write_archive(tmp_path / "archive", "ab"), choose_runner(workers=1)
+    short, long = (Job([archive], tmp_path / "out", Config(block_s=seconds)) for seconds in (60, 600))
+    a, b = short.match()
+
+    def n_blocks(run_id, job, source):
+        opened = pieces.run_piece(run_id, job, runner, schedule.Step.OPEN, source and [source])
+        return {member.record.record_id: len(spans) for member, spans in opened}
+
+    assert [n_blocks("one", short, a), n_blocks("one", short, b)] == [{"a": 3}, {"b": 3}]
+    assert n_blocks("two", long, a) == {"a": 1}
+    with pytest.raises(EcgflowError):
+        n_blocks("two", long, None)
+    assert n_blocks("two", long, b) == {"b": 1} and built == [short, long, long]
 
 
 def test_short_records_give_the_same_tables_without_being_stored(tmp_path, monkeypatch):
