@@ -9,7 +9,7 @@ import pyarrow as pa
 from ecgflow.model.arrays import Doubles, Mask
 from ecgflow.model.record_settings import RecordSettings
 from ecgflow.record.analysis import RecordAnalysis
-from ecgflow.record.rhythms.spans import covered_s, joined
+from ecgflow.record.rhythms.spans import as_spans, covered_s, joined
 from ecgflow.record.trends.detector import ST_WARNING, SpanS, StTrend
 from ecgflow.record.trends.readings import uncertainty_with_scatter
 from ecgflow.record.trends.windows import WINDOW_S
@@ -126,8 +126,8 @@ def _is_one_shape(likeness: Doubles) -> bool:
 
 def rhythm_spans_s(rhythms: pa.Table, kinds: Sequence[str]) -> Doubles:
     """The time that rows of these kinds cover."""
-    chosen = np.array([kind in kinds for kind in rhythms["kind"].to_pylist()], bool)
-    return joined(np.column_stack([rhythms["onset_s"].to_numpy(), rhythms["end_s"].to_numpy()])[chosen])
+    rows = zip(*(rhythms[name].to_pylist() for name in ("kind", "onset_s", "end_s")), strict=True)
+    return joined(as_spans([span_s for kind, *span_s in rows if kind in kinds]))
 
 
 def _shares(analysis: RecordAnalysis, spans_s: Doubles) -> Doubles:

@@ -4,6 +4,7 @@ The QRS bounds join the estimates of a rule and of networks. Alone they are abou
 wrong on different beats.
 """
 
+import statistics
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -53,7 +54,7 @@ def usual_qrs_bounds(beat_uv: Signal, weights: Doubles, fs_hz: float, fiducial: 
     by_rule = qrs_bounds_of(QRS.rule, beat_uv[None], weights[None], fs_hz, fiducial)[:, 0]
     by_networks = fs_hz * QRS.each_locates_s(qrs_inputs(beat_uv[None], weights[None], fs_hz, fiducial))[:, 0]
     # The rule takes a P wave that runs into the QRS complex for part of it. The networks then outvote it.
-    onset = np.median([by_rule[0], *by_networks[:, 0]])
+    onset = statistics.median([by_rule[0], *by_networks[:, 0]])
     end = (by_rule[1] + by_networks[:, 1].mean()) / 2
     most = np.array(_MOST_QRS_CORRECTIONS_S) * fs_hz
     onset, end = np.clip([onset, end], by_rule - most, by_rule + most)

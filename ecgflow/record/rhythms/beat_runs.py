@@ -52,7 +52,8 @@ def beat_runs(beats: BeatSeries, duration_s: float) -> dict[str, Doubles]:
         "paced": _long_runs(label == Label.PACED, label != Label.PACED, linked),
         **_by_rate(beats.time_s, *_long_runs(label == Label.VENTRICULAR, stray, linked)),
     }
-    return {kind: _spans(beats.time_s, *ends, duration_s) for kind, ends in found.items()}
+    onset_s, end_s = _extents_s(beats.time_s, duration_s)
+    return {kind: np.array([onset_s[first], end_s[last]]).T for kind, (first, last) in found.items()}
 
 
 def _long_runs(member: Mask, stray: Mask, linked: Mask) -> tuple[Indices, Indices]:
@@ -112,9 +113,7 @@ def _fibrillation(beats: BeatSeries) -> tuple[Indices, Indices]:
     return first[enough], last[enough]
 
 
-def _spans(time_s: Doubles, first: Indices, last: Indices, duration_s: float) -> Doubles:
-    """From just before beat `first` to after beat `last`, short of the beats on either side."""
-    around_s = np.concatenate([[-np.inf], time_s, [np.inf]])
-    onset_s = np.maximum(time_s - _BEFORE_S, (around_s[:-2] + time_s) / 2)
-    end_s = np.minimum(time_s + _AFTER_S, np.append(onset_s[1:], duration_s))
-    return np.column_stack([onset_s[first].clip(min=0), end_s[last]])
+def _extents_s(time_s: Doubles, duration_s: float) -> tuple[Doubles, Doubles]:
+    """From just before each beat to after it, short of the beats on either side."""
+    onset_s = np.maximum(time_s - _BEFORE_S, (np.append(-np.inf, time_s)[:-1] + time_s) / 2)
+    return np.maximum(onset_s, 0), np.minimum(time_s + _AFTER_S, np.append(onset_s[1:], duration_s))

@@ -14,7 +14,8 @@ from ecgflow.record.trends.windows import WINDOW_S
 def windows_of(spans_s: Sequence[SpanS], trend: StTrend, measured: Mask | None = None) -> Mask:
     """The windows that reach into a span. With `measured`, a span that has none of those is left out."""
     windows = np.zeros(len(trend.hr_bpm), bool)
-    for from_s, to_s in np.clip(spans_s, 0, trend.duration_s):
+    for span_s in spans_s:
+        from_s, to_s = np.clip(span_s, 0, trend.duration_s)
         span = slice(math.floor(from_s / WINDOW_S), math.ceil(to_s / WINDOW_S))
         windows[span] |= from_s < to_s and (measured is None or measured[span].any())
     return windows

@@ -67,7 +67,7 @@ def _atrial_waves_uv(level_uv: Doubles, atrial: Mask) -> Doubles:
 
     That is a flutter wave or a P wave on a measuring point. Ischemia takes longer to come, and outlasts it.
     """
-    waves_uv, padded_uv = np.zeros(len(level_uv)), np.pad(level_uv, 2, constant_values=np.nan)
+    waves_uv, padded_uv = np.zeros(len(level_uv)), np.concatenate([[np.nan] * 2, level_uv, [np.nan] * 2])
     for first, stop in zip(*runs(atrial), strict=True):
         # The windows next to an edge hold beats of both rhythms.
         steps_uv = padded_uv[[first + 3, stop]] - padded_uv[[first, stop + 3]]

@@ -42,16 +42,15 @@ def t_episodes(
         return None
     # As in the database, an episode starts and ends at the threshold itself.
     threshold_uv = rules.t_threshold_uv / _SCALE
+    halved_uv = trend.t_uv / _SCALE
+    known_uv = [row[np.isfinite(row)] for row in halved_uv]
+    leads = [lead for lead, row in enumerate(known_uv) if len(row) and np.ptp(row) >= threshold_uv]
+    if not leads:
+        return []
     rules = replace(rules, threshold_uv=threshold_uv, border_uv=threshold_uv)
-    halved = replace(trend, level_uv=trend.t_uv / _SCALE)
-    counted_s = [(each.onset_s, each.end_s) for each in st_episodes if not each.is_axis_shift]
-    calm = ~windows_of(counted_s, trend)
-    episodes: list[Episode] = []
-    for lead, level_uv in enumerate(halved.level_uv):
-        known_uv = level_uv[np.isfinite(level_uv)]
-        if len(known_uv) and np.ptp(known_uv) >= threshold_uv:  # Most short records stop here.
-            episodes += _of_lead(halved, lead, calm, rest_s, rules)
-    return episodes
+    halved = replace(trend, level_uv=halved_uv)
+    calm = ~windows_of([(each.onset_s, each.end_s) for each in st_episodes if not each.is_axis_shift], trend)
+    return [episode for lead in leads for episode in _of_lead(halved, lead, calm, rest_s, rules)]
 
 
 def _of_lead(

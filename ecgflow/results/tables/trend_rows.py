@@ -43,10 +43,9 @@ def waveform_rows(
     # An averaged beat may reach one window beyond each end of the core, into the margins.
     numbers = _average_numbers(block.span, len(edges) - 1)
     limits = np.ceil(numbers * _WINDOWS_AN_AVERAGE * (WINDOW_S * block.fs_hz)) - block.span.read_start
-    # In a record of 10 s, it is the one window's mean.
-    if not np.array_equal(starts := np.searchsorted(beats.sample, limits), firsts):
-        means = mean_beats(block.signal_uv, block.fs_hz, beats.sample, features, starts)
-    return columns, averaged_beat_rows(block.span.record, means, (numbers[:-1] + 0.5) * AVERAGE_S)
+    firsts = np.searchsorted(beats.sample, limits)
+    averages = mean_beats(block.signal_uv, block.fs_hz, beats.sample, features, firsts)
+    return columns, averaged_beat_rows(block.span.record, averages, (numbers[:-1] + 0.5) * AVERAGE_S)
 
 
 def _median_columns(features: Features, fs_hz: float, firsts: Indices) -> dict[str, Doubles]:
