@@ -16,12 +16,14 @@ import loky
 
 from ecgflow.pipelines.runners.machine import ONE_THREAD
 
-# glibc's settings for letting each block reuse the pages of the one before: fresh ones cost a tenth of a run.
 _ENVIRONMENT = ONE_THREAD | {
+    # These let each block reuse the pages of the one before: fresh ones cost a tenth of a run.
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
     "MALLOC_ARENA_MAX": "1",
     "ARROW_DEFAULT_MEMORY_POOL": "system",
+    # loky replaces a worker that has grown by this much. Its own 300 MB are reached without any leak.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": str(2 << 30),
 }
 _LOOK_FOR_PARENT_S = 0.2
 

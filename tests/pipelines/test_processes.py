@@ -125,6 +125,16 @@ def test_an_error_in_a_process_keeps_its_kind_and_its_log_reaches_the_parent(cap
     assert caplog.messages == ["look at this"]
 
 
+def test_a_process_that_holds_the_memory_of_a_long_record_is_not_replaced():
+    def hold(n_bytes):
+        sys.held = b"1" * n_bytes
+        time.sleep(1.1)  # loky looks once a second
+        return os.getpid()
+
+    with closing(processes.Processes(1)) as worker:
+        assert worker.call(os.getpid) == worker.call(hold, 400 << 20) == worker.call(os.getpid)
+
+
 @pytest.mark.parametrize("obstacle", ["cannot be sent", "dies at its start"])
 def test_threads_take_over_where_processes_cannot_work(obstacle, tmp_path, monkeypatch):
     lock = threading.Lock()
