@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import lfilter
 
 import ecgflow
 from benchmarks.markdown import print_table
@@ -18,7 +19,7 @@ from ecgflow.model.arrays import Doubles, Signal
 from ecgflow.record.trends.windows import WINDOW_S
 
 SNR_DB = 6.0
-NOISES = ("none", "bw", "ma", "em", "white")
+NOISES = ("none", "bw", "ma", "em", "white", "pops")
 SHIFTS = ((200.0, 90.0), (-300.0, 510.0))  # size (µV) and onset (s)
 
 
@@ -50,6 +51,13 @@ def trend_of(signal_uv: Signal, fs_hz: float) -> tuple[Doubles, Doubles]:
     return level_uv.reshape(len(signal_uv), -1), uncertainty_uv.reshape(len(signal_uv), -1)
 
 
+def pops_uv(shape: tuple[int, ...], fs_hz: float, seed: int) -> Doubles:
+    """Electrode pops: on average every 4 s, a jump with an SD of 3 mV, which fades in some seconds."""
+    random = np.random.default_rng(seed)
+    jumps_uv = (random.random(shape) < 1 / (4 * fs_hz)) * random.normal(0, 3000, shape)
+    return lfilter([1], [1, -np.exp(-1 / (3 * fs_hz))], jumps_uv)
+
+
 def shift_errors(
     recordings: Sequence[Recording], noise: str, snr_db: float = SNR_DB, seed: int = 0
 ) -> Errors:
@@ -63,7 +71,9 @@ def shift_errors(
         signal_uv, fs_hz, beats = recording.signal_uv, recording.fs_hz, recording.beat_samples
         untouched_uv, _ = trend_of(signal_uv, fs_hz)
         true_uv = untouched_uv + size_uv((np.arange(untouched_uv.shape[1]) + 0.5) * WINDOW_S)
-        if noise != "none":
+        if noise == "pops":  # in one lead, as of one loose electrode
+            signal_uv = signal_uv + [[1], [0]] * pops_uv(signal_uv.shape, fs_hz, 100 * seed + number)
+        elif noise != "none":
             signal_uv = Noise(noise, data_path("nstdb")).add_to(signal_uv, fs_hz, snr_db, 100 * seed + number)
         shift_uv = st_shift_uv(signal_uv.shape[1], fs_hz, beats, size_uv(beats / fs_hz))
         level_uv, uncertainty_uv = trend_of((signal_uv + shift_uv).astype(np.float32), fs_hz)
@@ -80,7 +90,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     ]:
         errors = shift_errors(recordings, noise, snr_db)
         shares = (errors.kept, errors.within(1), errors.within(2))
-        name = noise if noise == "none" else f"{noise}, {snr_db:g} dB"
+        name = noise if noise in ("none", "pops") else f"{noise}, {snr_db:g} dB"
         rows.append([name, errors.mean_uv, *(f"{100 * share:.0f} %" for share in shares)])
     header = ["noise", "mean error, µV", "windows kept", "within 1 uncertainty", "within 2"]
     print_table("The 10 s ST level of the steady European ST-T records, with known shifts", header, rows)

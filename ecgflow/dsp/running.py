@@ -125,6 +125,12 @@ def quantile(x: np.ndarray, share: float) -> float:
     return float(quantiles_between(x, np.array([0]), np.array([len(x)]), share)[0])
 
 
+def known_median(values: Doubles) -> float:
+    """The median of the values that are not NaN; NaN, and no warning, if there is none."""
+    known = np.sort(values[np.isfinite(values)])  # On a few values, np.median takes ten times as long.
+    return float(known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2 if len(known) else np.nan
+
+
 @kernel
 def low_quantile(x: Doubles, share: float, room: Doubles) -> float:
     """`quantile` for kernels, of values without NaN. It sorts into `room` only as many as it needs."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from ecgflow.beat.features.medians import known_median
+from ecgflow.dsp.running import known_median
 from ecgflow.dsp.runs import runs
 from ecgflow.model.arrays import Doubles
 from ecgflow.model.episode import Episode

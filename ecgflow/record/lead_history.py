@@ -7,7 +7,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from ecgflow.beat.features.mean_beats import POINTS, QRS_BOUNDS, fiducial_jump_ms
-from ecgflow.beat.features.medians import known_median
+from ecgflow.dsp.running import known_median
 from ecgflow.model.arrays import Doubles, Indices
 from ecgflow.results.tables.averaged_beats import AVERAGE_S, WAVEFORM_MS, stack_waveforms
 from ecgflow.results.tables.schemas import WAVEFORM_LENGTH, WAVEFORM_STEP_MS

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ecgflow.beat.features.medians import known_median
+from ecgflow.dsp.running import known_median
 from ecgflow.model.arrays import Doubles
 from ecgflow.record.lead_history import windows_within
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.beat.features.medians import known_median
+from ecgflow.dsp.running import known_median
 from ecgflow.record.lead_history import AveragedBeat, resting_windows
 from ecgflow.record.trends.windows import WINDOW_S
 from ecgflow.report.cards import Card

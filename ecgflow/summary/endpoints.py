@@ -4,7 +4,7 @@ from itertools import compress
 
 import numpy as np
 
-from ecgflow.beat.features.medians import known_median
+from ecgflow.dsp.running import known_median
 from ecgflow.record.events import Row
 from ecgflow.record.location import direction_and_territory
 from ecgflow.summary.burden import Burden, events_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgflow.beat.features.medians import known_median
+from ecgflow.dsp.running import known_median
 from ecgflow.model.arrays import Doubles
 from ecgflow.record.events import Row
 from ecgflow.record.lead_history import windows_within

@@ -42,6 +42,14 @@ def test_known_shifts_are_measured_with_an_honest_uncertainty(steady, noise, lim
     assert errors.within(2) > 0.85
 
 
+def test_electrode_pops_leave_levels_that_are_right_or_unsure(steady):
+    """Each beat between two pops is clean, but the baseline's spline is tilted under it."""
+    errors = shift_errors(steady, "pops")
+    assert errors.mean_uv < 6
+    assert errors.kept > 0.9
+    assert not (np.abs(errors.error_uv) > np.maximum(50, 4 * errors.uncertainty_uv)).any()
+
+
 @pytest.mark.parametrize(("noise", "floor_db"), [("white", 9), ("ma", 11), ("bw", 13), ("em", 9)])
 def test_snr_gain(data, steady, noise, floor_db):
     gains_db = []

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ecgflow.beat.features.levels import st_levels
-from ecgflow.beat.features.medians import known_median
 from ecgflow.dsp.compiled import kernel
+from ecgflow.dsp.running import known_median
 from ecgflow.model.arrays import Doubles, Floats
 from ecgflow.model.block import Block
 from ecgflow.model.features import Features

@@ -7,7 +7,7 @@ spans some 30 beats on a steady stretch and one or two at a sudden change.
 
 import numpy as np
 
-from ecgflow.beat.cleaning.spline import PQ_S
+from ecgflow.beat.baseline import PQ_S
 from ecgflow.dsp.averaging import like_neighbours, noise_weights, weighted_means
 from ecgflow.dsp.compiled import kernel
 from ecgflow.dsp.filters import levels_at

@@ -4,7 +4,6 @@ The QRS bounds join the estimates of a rule and of networks. Alone they are abou
 wrong on different beats.
 """
 
-import statistics
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +12,7 @@ import numpy as np
 from ecgflow.beat.delineation.network import BoundaryNetwork, read_networks
 from ecgflow.beat.delineation.network_inputs import Inputs, qrs_inputs
 from ecgflow.beat.delineation.qrs_bounds import QRS_RULE, QrsRule, qrs_bounds_of
+from ecgflow.dsp.running import known_median
 from ecgflow.model.arrays import Doubles, Signal
 
 QRS_FILE, T_END_FILE = (Path(__file__).with_name(f"{name}.json") for name in ("qrs_bounds", "t_end"))
@@ -54,7 +54,7 @@ def usual_qrs_bounds(beat_uv: Signal, weights: Doubles, fs_hz: float, fiducial: 
     by_rule = qrs_bounds_of(QRS.rule, beat_uv[None], weights[None], fs_hz, fiducial)[:, 0]
     by_networks = fs_hz * QRS.each_locates_s(qrs_inputs(beat_uv[None], weights[None], fs_hz, fiducial))[:, 0]
     # The rule takes a P wave that runs into the QRS complex for part of it. The networks then outvote it.
-    onset = statistics.median([by_rule[0], *by_networks[:, 0]])
+    onset = known_median(np.append(by_rule[0], by_networks[:, 0]))
     end = (by_rule[1] + by_networks[:, 1].mean()) / 2
     most = np.array(_MOST_QRS_CORRECTIONS_S) * fs_hz
     onset, end = np.clip([onset, end], by_rule - most, by_rule + most)

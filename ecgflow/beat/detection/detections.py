@@ -13,6 +13,7 @@ from ecgflow.beat.detection.activity import Stretches
 from ecgflow.beat.detection.network import Scan
 from ecgflow.beat.detection.quality import beat_quality
 from ecgflow.beat.likeness import over_leads
+from ecgflow.beat.noise import baseline_noise
 from ecgflow.beat.trace import TRACE_HZ, Trace
 from ecgflow.dsp.running import running_mean
 from ecgflow.model.arrays import Codes, Doubles, Indices, Signal
@@ -58,10 +59,12 @@ def beats_at(
     latest = np.maximum.accumulate(np.append(-n, samples[kept]))[:-1]
     kept = kept[samples[kept] > latest]
 
-    samples, noise_uv = samples[kept], beats.noise_uv[:, kept].copy()
+    samples, conducted = samples[kept], label[kept] <= Label.EARLY
     qrs = _qrs_extents(beats, kept, samples, fs_hz).clip(0, n - 1)
+    noise_uv = baseline_noise(trace, samples / fs_hz, qrs[0] / fs_hz, conducted)
+    np.maximum(noise_uv, beats.noise_uv[:, kept], out=noise_uv)
     # An ectopic beat may be like no other. In a conducted one that is noise, such as an electrode's jump.
-    own_uv = np.maximum(noise_uv, (beats.least_uv * (label <= Label.EARLY))[:, kept])
+    own_uv = np.maximum(noise_uv, beats.least_uv[:, kept] * conducted)
     quality = beat_quality(raw_uv, fs_hz, samples, qrs, own_uv)
     quality[(quality == Quality.GOOD) & (foreign_odds[:, kept] > _FOREIGN_ODDS)] = Quality.NOISY
     return Beats(

@@ -1,4 +1,4 @@
-"""Medians that leave out what is unusable or unknown."""
+"""The medians of windows of beats, without those that are unusable or unknown."""
 
 import numpy as np
 
@@ -19,9 +19,3 @@ def window_medians(values: Floats | Doubles, usable: Mask, firsts: Indices, fewe
         Shaped like `values`, with windows in place of beats.
     """
     return quantiles_between(np.where(usable, values, np.nan), firsts[:-1], firsts[1:], 0.5, max(fewest, 1))
-
-
-def known_median(values: Doubles) -> float:
-    """The median of the values that are not NaN; NaN, and no warning, if there is none."""
-    known = np.sort(values[np.isfinite(values)])  # On a few values, np.median takes ten times as long.
-    return float(known[(len(known) - 1) // 2] + known[len(known) // 2]) / 2 if len(known) else np.nan

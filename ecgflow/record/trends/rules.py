@@ -15,8 +15,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ecgflow.beat.features.medians import known_median
-from ecgflow.dsp.running import quantile, running_mean, running_quantile
+from ecgflow.dsp.running import known_median, quantile, running_mean, running_quantile
 from ecgflow.errors import UsageError
 from ecgflow.model.arrays import Doubles, Mask
 from ecgflow.model.episode import Episode

@@ -30,6 +30,12 @@ def test_a_kind_is_right_in_most_hearts(data, kind):
     assert sum(map(bool, faults.values())) <= allowed, faults
 
 
+@pytest.mark.parametrize("variant", [0, 15, 63])
+def test_a_lead_that_jumps_between_its_rails_gives_no_wrong_st_level(data, variant):
+    _, setting = next(kinds.settings(variant))
+    assert not [fault for fault in kinds.loose_electrode(setting, variant).faults() if "ST" in fault]
+
+
 def test_electrode_motion_alone_has_no_beats(data):
     tables = ecgflow.analyse(read("nstdb/em").signal_uv, 360)
     (row,) = tables.records.to_pylist()
