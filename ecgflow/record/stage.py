@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -181,4 +182,11 @@ def summarise_record(analysis: RecordAnalysis) -> RecordAnalysis:
 
 def analyse_record(record: Record, blocks: Iterable[BlockSummary], rules: EpisodeDetector) -> RecordAnalysis:
     """All the steps, from the summaries of all the blocks of `record` in time order."""
-    return summarise_record(find_events(find_episodes(find_rhythms(join_blocks(record, blocks)), rules)))
+    return finish_analyses([join_blocks(record, blocks)], rules)[0]
+
+
+def finish_analyses(analyses: list[RecordAnalysis], rules: EpisodeDetector) -> list[RecordAnalysis]:
+    """The steps after `join_blocks`. Short records are quicker if all take one step before the next."""
+    for step in (find_rhythms, partial(find_episodes, rules=rules), find_events, summarise_record):
+        analyses = list(map(step, analyses))
+    return analyses

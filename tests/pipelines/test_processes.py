@@ -19,6 +19,7 @@ from ecgflow.methods import SplineBaseline
 from ecgflow.pipelines import runners
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.runners import choose_runner, machine, pieces, processes, schedule
+from ecgflow.record import stage as record_stage
 from ecgflow.results.output import members, work
 from ecgflow.transforms import stages
 from support.jobs import SHORT_BLOCKS, assert_same_tables, run, write_archive, write_record
@@ -194,6 +195,17 @@ def test_a_short_record_whose_stage_fails_takes_none_of_its_batch_along(tmp_path
     summary = run(write_archive(tmp_path / "archive", duration_s=40), tmp_path / "out")
     (failure,) = summary.failures
     assert (summary.n_done, failure.record_id) == (2, "b") and "stage baseline" in failure.error
+
+
+def test_a_short_record_whose_episodes_fail_takes_none_of_its_shard_along(tmp_path, monkeypatch):
+    def unless_b(analysis, rules, find_episodes=record_stage.find_episodes):
+        assert analysis.record_id != "b"
+        return find_episodes(analysis, rules)
+
+    monkeypatch.setattr(record_stage, "find_episodes", unless_b)
+    summary = run(write_archive(tmp_path / "archive", duration_s=40), tmp_path / "out")
+    (failure,) = summary.failures
+    assert (summary.n_done, failure.record_id) == (2, "b") and "joining its blocks" in failure.error
 
 
 @pytest.mark.parametrize(

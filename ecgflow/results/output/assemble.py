@@ -1,7 +1,7 @@
 """A record's blocks, joined into its final rows and its optional WFDB files."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -10,6 +10,7 @@ import pyarrow as pa
 from ecgflow.model.record import Record
 from ecgflow.reading.formats.wfdb_annotations import encode_annotations
 from ecgflow.reading.formats.wfdb_writer import encode_gap, signal_files
+from ecgflow.record.stage import finish_analyses, join_blocks
 from ecgflow.record.trends.detector import EpisodeDetector
 from ecgflow.results.output.extras import annotation_paths, signals_base
 from ecgflow.results.output.result import StoredBlock
@@ -38,17 +39,30 @@ def joined_rows(record: Record, rules: EpisodeDetector, blocks: Iterable[StoredB
     with closing(Summaries()) as summaries:
         for block in blocks:
             summaries.add(block.rows.summary(block.checksum_residues))
-            gap_after = sum(stop - start for start, stop in gaps_in(block.rows.activity))
-            yield Step(block.rows.tables(), block.samples, gap_after)
+            yield _step_of(block)
         yield Step({}, needs_room=summaries.is_long)
         analysis = summaries.analysed(record, rules)
     yield Step(analysis.tables())
 
 
+def short_rows(records: Sequence[tuple[Record, StoredBlock]], rules: EpisodeDetector) -> list[list[Step]]:
+    """The `joined_rows` of each of some records of one block, which is quicker than one by one."""
+    joined = [join_blocks(record, [block.rows.summary(block.checksum_residues)]) for record, block in records]
+    return [
+        [_step_of(block), Step(analysis.tables())]
+        for (_, block), analysis in zip(records, finish_analyses(joined, rules), strict=True)
+    ]
+
+
+def _step_of(block: StoredBlock) -> Step:
+    gap_after = sum(stop - start for start, stop in gaps_in(block.rows.activity))
+    return Step(block.rows.tables(), block.samples, gap_after)
+
+
 def assemble_record(
     workspace: Workspace,
     record: Record,
-    blocks: Iterable[StoredBlock],
+    steps: Iterable[Step],
     emit: Callable[[str, pa.Table], None],
     save: Callable[[str, bytes | Iterable[bytes]], None],
     flush: Callable[[], None],
@@ -61,7 +75,7 @@ def assemble_record(
     annotated: dict[str, list[pa.Table]] = {table: [] for table in _ANNOTATED if extras.annotations}
 
     def samples() -> Iterator[bytes]:
-        for step in joined_rows(record, workspace.rules, blocks):
+        for step in steps:
             for table, rows in step.tables.items():
                 emit(table, _under_id(rows, record.record_id))
                 if table in annotated:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from ecgflow.errors import visible
 from ecgflow.model.record import Failure, Record
 from ecgflow.reading.formats.contents import missing_samples
-from ecgflow.results.output.assemble import assemble_record
+from ecgflow.results.output.assemble import Step, assemble_record, joined_rows, short_rows
 from ecgflow.results.output.change import CollisionError, retrying
 from ecgflow.results.output.failures import explain
 from ecgflow.results.output.folder import digest
@@ -145,17 +145,29 @@ def _build(workspace: Workspace, entries: Sequence[_Complete], files: NewFiles) 
             files.add(table, rows)
 
     contents = ahead(workspace.load, [file for entry in entries for file in entry.files], FILES_AHEAD)
+    ready = _short_steps(workspace, [entry for entry in entries if entry.block])
     for entry in entries:
         record = entry.record
         save = partial(files.save, record.record_id)
         try:
-            assemble_record(workspace, record, _blocks(entry, contents), emit, save, files.flush)
+            steps = ready.get(record.source) or joined_rows(record, workspace.rules, _blocks(entry, contents))
+            assemble_record(workspace, record, steps, emit, save, files.flush)
         except LostWorkError as error:
             raise CollisionError from error
         except Exception as error:
             raise _BadRecordError(record, explain(error, record.source, "joining its blocks")) from error
     bases = {entry.record.record_id: Basis.of(entry.record) for entry in entries}
     return Shard(rows=pa.concat_tables(records), bases=bases)
+
+
+def _short_steps(workspace: Workspace, entries: Sequence[_Complete]) -> dict[str, list[Step]]:
+    """By source. If any record fails there are none: each is then joined alone, which shows the culprit."""
+    try:
+        blocks = [(entry.record, block) for entry in entries for block in decode_blocks(entry.block, 1)]
+        steps = short_rows(blocks, workspace.rules)
+    except Exception:
+        return {}
+    return {entry.record.source: own for entry, own in zip(entries, steps, strict=True)}
 
 
 def _blocks(entry: _Complete, contents: Iterator[list[StoredBlock]]) -> Iterable[StoredBlock]:
