@@ -21,7 +21,7 @@ _UNDERSTATED = (
 )
 _ST_S = 0.11  # after the fiducial point: about where the ST level is read
 _NEARBY_S = 8.0  # on each side
-_ERROR_TO_NOISE = 0.5  # noise leaves an error of about twice its own size in a beat's level
+_ORDINARY_UV = 40.0  # so much of an error comes without any jump, and the other noise accounts for it
 
 
 def differences_uv(beats_uv: Floats) -> Floats:
@@ -61,4 +61,4 @@ def baseline_noise(trace: Trace, time_s: Doubles, onset_s: Doubles, conducted: M
     off_uv = running_mean(np.fmax(np.abs(after_uv - usual_uv), 0), 1)
     # Levels that differ by more than the spline has moved them do so for another reason, such as ischemia.
     moved_uv = running_mean(np.fmax(np.abs(after_uv - before_uv), 0), 2)
-    return (_ERROR_TO_NOISE * np.minimum(off_uv, moved_uv)).astype(np.float32)
+    return (np.minimum(off_uv, moved_uv) - _ORDINARY_UV).clip(min=0).astype(np.float32)

@@ -28,13 +28,9 @@ def test_a_steady_heart_has_one_shape(plain):
 
 
 def test_the_points_do_not_depend_on_the_sampling_rate(plain):
-    def points_s(usual):
-        """From the QRS complex's centre, since at 50 Hz the fiducial point is only good to 10 ms."""
-        time_s = (np.arange(usual.waveform_uv.shape[2]) - usual.fiducial) / usual.fs_hz
-        power = np.square(usual.waveform_uv[0]).sum(axis=0) * (np.abs(time_s) < 0.07)
-        return np.array([usual.isoelectric_s[0], usual.j_point_s[0]]) - np.average(time_s, weights=power)
-
-    assert points_s(usual_of(heart_at_rest(80, fs_hz=50))) == pytest.approx(points_s(plain), abs=0.015)
+    coarse = usual_of(heart_at_rest(80, fs_hz=50))
+    assert coarse.isoelectric_s[0] == pytest.approx(plain.isoelectric_s[0], abs=0.015)
+    assert coarse.j_point_s[0] == pytest.approx(plain.j_point_s[0], abs=0.015)
 
 
 def test_a_record_that_starts_badly_has_the_same_usual_beat(plain):
