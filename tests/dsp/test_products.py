@@ -14,7 +14,8 @@ def drawn(*shape):
 
 
 def assert_close(found, expected):
-    np.testing.assert_allclose(found, expected, atol=2e-5, strict=True)
+    assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+    np.testing.assert_allclose(found, expected, atol=2e-5)
 
 
 @LENGTHS
