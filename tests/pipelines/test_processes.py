@@ -20,7 +20,7 @@ from ecgflow.pipelines import runners
 from ecgflow.pipelines.job import Job
 from ecgflow.pipelines.runners import choose_runner, machine, pieces, processes, schedule
 from ecgflow.record import stage as record_stage
-from ecgflow.results.output import members, work
+from ecgflow.results.output import members, publish, work
 from ecgflow.transforms import stages
 from support.jobs import SHORT_BLOCKS, assert_same_tables, run, write_archive, write_record
 
@@ -182,6 +182,7 @@ def test_short_records_give_the_same_tables_without_being_stored(tmp_path, monke
         patch.setattr(members, "_MOST_SAMPLES_UNSTORED", 0)
         run(archive, tmp_path / "stored")
     monkeypatch.setattr(work.Workspace, "store", None)
+    monkeypatch.setattr(publish, "joined_rows", None)  # they are joined together, with no need to fall back
     assert run(archive, tmp_path / "out").n_done == 2
     assert_same_tables(tmp_path / "out", tmp_path / "stored")
 
