@@ -17,6 +17,8 @@ from ecgflow.reading.archive.open import open_path
 
 STEADY_EDB = tuple(f"edb/sele0{number}" for number in (107, 121, 126, 170, 211, 411, 607))
 """The European ST-T excerpts that hold no episode."""
+IRREGULAR_MITDB = tuple(f"mitdb/{number}" for number in (106, 119, 201, 208, 210, 221, 232, 233))
+"""Bigeminy, ventricular runs, atrial fibrillation, and early atrial beats: cleaning was tuned on them."""
 
 
 class MissingData(SystemExit):

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from benchmarks.markdown import print_table
 from benchmarks.options import parser_for
-from benchmarks.recordings import STEADY_EDB, data_path
+from benchmarks.recordings import IRREGULAR_MITDB, STEADY_EDB, data_path
 from ecgflow.config.presets import PRESETS
 from ecgflow.evaluation.chains import CHAINS, LEFT_OUT
 from ecgflow.evaluation.noise import Noise
@@ -26,11 +26,7 @@ from ecgflow.storage.files import Storage
 
 SNR_DB = 5.0
 NOISES = ("white", "ma", "bw", "em")
-RECORD_SETS = {
-    "Steady European ST-T records": STEADY_EDB,
-    # Bigeminy, ventricular runs, atrial fibrillation, and early atrial beats with pauses.
-    "Irregular MIT-BIH rhythms": tuple(f"mitdb/{n}" for n in (106, 119, 201, 208, 210, 221, 232, 233)),
-}
+RECORD_SETS = {"Steady European ST-T records": STEADY_EDB, "Irregular MIT-BIH rhythms": IRREGULAR_MITDB}
 METHODS = {"presets": (*PRESETS, "none"), "stages": ("holter", *LEFT_OUT, "none")}
 
 

@@ -5,6 +5,7 @@ import pytest
 
 import ecgflow
 from benchmarks.accuracy.blocks import agreement
+from benchmarks.accuracy.intervals import marked_qrs_error_ms
 from ecgflow.evaluation.labels import read_labels
 from ecgflow.evaluation.scores import Score, score_record
 
@@ -55,11 +56,9 @@ def test_boundaries(data, database, limits_ms):
 
 
 def test_the_qrs_duration_of_twelve_leads(data):
-    errors_ms = []
-    for header in sorted(data.glob("ludb/*.hea"))[::2]:
-        beats, marks = ecgflow.analyse(header).beats, read_labels(header.with_suffix("")).waves
-        marked_s = marks.boundary_s["j_point"] - marks.boundary_s["qrs_onset"]
-        errors_ms.append(np.nanmedian(beats["qrs_ms"].to_numpy()) - 1000 * np.nanmedian(marked_s))
+    errors_ms = [
+        marked_qrs_error_ms(f"ludb/{header.stem}") for header in sorted(data.glob("ludb/*.hea"))[::2]
+    ]
     assert abs(np.mean(errors_ms)) < 10
 
 
