@@ -9,7 +9,9 @@ import threading
 import time
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 
+import apache_beam as beam
 import psutil
 import pytest
 
@@ -172,6 +174,27 @@ def test_a_worker_builds_a_step_once_a_run_and_anew_after_an_error(tmp_path, mon
     with pytest.raises(EcgflowError):
         n_blocks("two", long, None)
     assert n_blocks("two", long, b) == {"b": 1} and built == [short, long, long]
+
+
+@pytest.mark.parametrize("name", ["stored", "missing/stored"])
+def test_a_piece_is_done_only_when_its_bundle_is_finished(tmp_path, monkeypatch, name):
+    class SlowToStore(beam.DoFn):
+        def process(self, element):
+            yield element
+
+        def finish_bundle(self):
+            time.sleep(0.3)
+            (tmp_path / name).touch()
+
+    monkeypatch.setattr(pieces, "steps", lambda job: {"step": beam.ParDo(SlowToStore())})
+    run_piece = partial(pieces.run_piece, name, None, choose_runner(workers=1), "step")
+    if name == "stored":
+        for element in range(3):  # each begins before Beam has ended the run before it
+            assert run_piece(element) == [element]
+            (tmp_path / name).unlink()
+    else:
+        with pytest.raises(EcgflowError, match="No such file"):
+            run_piece(0)
 
 
 def test_short_records_give_the_same_tables_without_being_stored(tmp_path, monkeypatch):
