@@ -9,7 +9,7 @@ from ecgflow.model.record import Failure
 from ecgflow.results.output.members import Member, is_short, merged, without_samples
 from ecgflow.results.output.plan import placed
 from ecgflow.results.output.publish import finish_shard
-from ecgflow.results.output.result import BlockResult, StoredBlock, encode_blocks
+from ecgflow.results.output.result import BlockResult, StoredBlock
 from ecgflow.results.output.work import BlockWriter, Workspace
 from ecgflow.transforms.elements import Batch, count
 
@@ -45,7 +45,7 @@ class _StoreFn(beam.DoFn):
             return Member(result)
         record = without_samples(result.span.record)
         if isinstance(result, BlockResult) and is_short(result.span):
-            return Member(record, encode_blocks([StoredBlock.of(result, self._workspace.extras.signals)]))
+            return Member(record, StoredBlock.of(result, self._workspace.extras.signals).packed())
         self._writer.add(result)  # a block's error is stored too, and is found when its record is published
         return Member(record)
 

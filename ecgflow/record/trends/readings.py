@@ -94,18 +94,20 @@ def _early_reading_uv(trend: StTrend, lead: int, windows: Mask) -> Doubles:
 def support(trend: StTrend, lead: int, deviation_uv: Doubles) -> Support:
     """Hold one lead's deviation against its other readings."""
     at_rest = np.abs(deviation_uv) < _AT_REST_UV
+    rise_bpm = trend.hr_bpm - _around(trend.hr_bpm, at_rest)
+    if not (np.abs(deviation_uv) >= _CHANGED_UV).any():
+        unknown = np.full(len(at_rest), np.nan)
+        return Support(unknown, unknown, rise_bpm, np.zeros_like(at_rest))
     reference_uv = trend.level_uv[lead] - deviation_uv
     changed_uv = running_quantile(deviation_uv, 1, 0.5)
     changed_uv[np.abs(changed_uv) < _CHANGED_UV] = np.nan
 
     def share(series_uv: Doubles) -> Doubles:
-        if np.isnan(changed_uv).all():
-            return changed_uv
         moved_uv = series_uv - reference_uv
         return running_quantile(moved_uv - _around(moved_uv, at_rest), 1, 0.5) / changed_uv
 
     tp_share = share(np.where(trend.hr_bpm < _TP_UNDER_BPM, trend.level_tp_uv[lead], np.nan))
-    j_share, rise_bpm = share(trend.j_uv[lead]), trend.hr_bpm - _around(trend.hr_bpm, at_rest)
+    j_share = share(trend.j_uv[lead])
     # The PQ segment has moved, and not the ST segment.
     is_misread = tp_share < _TP_SHARE
     # The T wave has come up to the ST point.

@@ -16,7 +16,7 @@ class Member:
 
     Attributes:
         record: The record, or its failure.
-        block: The encoded results of a record that `is_short`. Those of any other lie in `_work`.
+        block: The packed results of a record that `is_short`. Those of any other lie in `_work`.
     """
 
     record: Record | Failure

@@ -18,7 +18,7 @@ from ecgflow.results.output.forgotten import forgotten_sources
 from ecgflow.results.output.members import Member
 from ecgflow.results.output.ownership import changed_by_hand
 from ecgflow.results.output.redo_errors import own_warnings
-from ecgflow.results.output.result import StoredBlock, decode_blocks
+from ecgflow.results.output.result import StoredBlock
 from ecgflow.results.output.rewrite import NewFiles, rewrite_records, rewriting
 from ecgflow.results.output.seen import SeenShard
 from ecgflow.results.output.shard import Basis, Shard
@@ -33,7 +33,7 @@ BLOCKS_MISSING = "some of its blocks were dropped, or removed from _work, before
 
 @dataclass(frozen=True)
 class _Complete:
-    """A record whose blocks are all there: in `files`, or else encoded in `block`."""
+    """A record whose blocks are all there: in `files`, or else packed in `block`."""
 
     record: Record
     files: Sequence[WorkFile] = ()
@@ -163,7 +163,7 @@ def _build(workspace: Workspace, entries: Sequence[_Complete], files: NewFiles) 
 def _short_steps(workspace: Workspace, entries: Sequence[_Complete]) -> dict[str, list[Step]]:
     """By source. If any record fails there are none: each is then joined alone, which shows the culprit."""
     try:
-        blocks = [(entry.record, block) for entry in entries for block in decode_blocks(entry.block, 1)]
+        blocks = [(entry.record, StoredBlock.unpacked(entry.block)) for entry in entries]
         steps = short_rows(blocks, workspace.rules)
     except Exception:
         return {}
@@ -171,4 +171,4 @@ def _short_steps(workspace: Workspace, entries: Sequence[_Complete]) -> dict[str
 
 
 def _blocks(entry: _Complete, contents: Iterator[list[StoredBlock]]) -> Iterable[StoredBlock]:
-    return decode_blocks(entry.block, 1) if entry.block else in_order(entry.files, contents)
+    return [StoredBlock.unpacked(entry.block)] if entry.block else in_order(entry.files, contents)

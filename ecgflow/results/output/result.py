@@ -1,7 +1,9 @@
 """What is kept of a block, and its form in a working file."""
 
+import pickle
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 import pyarrow as pa
 
@@ -50,6 +52,32 @@ class StoredBlock:
         """`with_samples` is whether signals are saved."""
         samples = encode_samples(result.signal_uv) if with_samples else b""
         return cls(result.rows, result.checksum_residues, samples)
+
+    def packed(self) -> bytes:
+        """For passing between the workers of a run, never for a file. It is quicker than `encode_blocks`."""
+        tables = [
+            (bytes(table.schema.serialize()), [bytes(batch.serialize()) for batch in table.to_batches()])
+            for table in vars(self.rows).values()
+        ]
+        return pickle.dumps((tables, self.checksum_residues, self.samples))
+
+    @classmethod
+    def unpacked(cls, data: bytes) -> "StoredBlock":
+        """The inverse of `packed`."""
+        tables, checksum_residues, samples = pickle.loads(data)
+        return cls(
+            BlockRows(*(_table(_schema(own), batches) for own, batches in tables)), checksum_residues, samples
+        )
+
+
+@lru_cache(maxsize=32)
+def _schema(serialized: bytes) -> pa.Schema:
+    """Tables that share one object are joined without comparing their fields."""
+    return pa.ipc.read_schema(pa.py_buffer(serialized))
+
+
+def _table(schema: pa.Schema, batches: Sequence[bytes]) -> pa.Table:
+    return pa.Table.from_batches([pa.ipc.read_record_batch(each, schema) for each in batches], schema)
 
 
 def encode_blocks(blocks: Sequence[StoredBlock]) -> bytes:

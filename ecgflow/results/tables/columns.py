@@ -37,7 +37,7 @@ def rows_table(schema: pa.Schema, rows: Iterable[Mapping[str, object]]) -> pa.Ta
     """A few rows, each given by column. NaN, and a column that is left out, become null."""
     known = [{name: value for name, value in row.items() if value == value} for row in rows]
     # One conversion for all columns: `Table.from_pylist` makes one for each.
-    return pa.Table.from_arrays(pa.array(known, pa.struct(schema)).flatten(), schema=schema)
+    return pa.Table.from_struct_array(pa.array(known, pa.struct(schema)))
 
 
 def _array(values: np.ndarray | pa.Array, kind: pa.DataType) -> pa.Array:

@@ -43,9 +43,10 @@ def waveform_rows(
     # An averaged beat may reach one window beyond each end of the core, into the margins.
     numbers = _average_numbers(block.span, len(edges) - 1)
     limits = np.ceil(numbers * _WINDOWS_AN_AVERAGE * (WINDOW_S * block.fs_hz)) - block.span.read_start
-    firsts = np.searchsorted(beats.sample, limits)
-    averages = mean_beats(block.signal_uv, block.fs_hz, beats.sample, features, firsts)
-    return columns, averaged_beat_rows(block.span.record, averages, (numbers[:-1] + 0.5) * AVERAGE_S)
+    wider = np.searchsorted(beats.sample, limits)
+    if not np.array_equal(wider, firsts):  # in a record of one window they are the same beats
+        means = mean_beats(block.signal_uv, block.fs_hz, beats.sample, features, wider)
+    return columns, averaged_beat_rows(block.span.record, means, (numbers[:-1] + 0.5) * AVERAGE_S)
 
 
 def _median_columns(features: Features, fs_hz: float, firsts: Indices) -> dict[str, Doubles]:
@@ -86,8 +87,10 @@ def trend_rows(record: Record, windows: pa.Table, gaps: Sequence[tuple[int, int]
     columns: dict[str, np.ndarray | pa.Array] = {}
     for name in set(TREND.names) & set(windows.schema.names):
         kind, in_gap = _IN_A_GAP.get(name, (np.float32, np.nan))
-        values = np.full((n_leads, n), in_gap, kind)
-        values[:, is_read] = windows[name].to_numpy().reshape(-1, n_leads).T
+        values = read = windows[name].to_numpy().astype(kind, copy=False).reshape(-1, n_leads).T
+        if gaps:
+            values = np.full((n_leads, n), in_gap, kind)
+            values[:, is_read] = read
         columns[name] = spelt(QUALITY_NAMES, values) if name == "quality" else values
     time_s = np.tile((np.arange(n) + 0.5) * WINDOW_S, n_leads)
     return build_table(TREND, **lead_after_lead(record, n), time_s=time_s, **columns)
