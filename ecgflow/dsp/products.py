@@ -34,14 +34,14 @@ def lagged_product(matrix: Floats, x: Floats, lag: int) -> Floats:
     n_rows, n = x.shape
     padded, out = np.empty((n_rows, n + 2 * lag), np.float32), np.empty((len(matrix), n), np.float32)
     padded[:, :lag], padded[:, lag : lag + n], padded[:, lag + n :] = 0, x, 0
-    starts = lag * np.arange(3)[:, None] + _row_starts(*padded.shape)
-    multiply(out, np.ascontiguousarray(matrix, np.float32), padded.ravel(), starts.ravel())
+    starts = _row_starts(*padded.shape, (0, lag, 2 * lag))
+    multiply(out, np.ascontiguousarray(matrix, np.float32), padded.ravel(), starts)
     return out
 
 
 @lru_cache(maxsize=64)
-def _row_starts(n_rows: int, width: int) -> Indices:
-    return width * np.arange(n_rows)
+def _row_starts(n_rows: int, width: int, lags: tuple[int, ...] = (0,)) -> Indices:
+    return np.add.outer(lags, width * np.arange(n_rows)).ravel()
 
 
 @kernel

@@ -111,8 +111,14 @@ def _places(at: Indices) -> Indices:
 
 def running_mean(x: np.ndarray, half: int) -> Doubles:
     """The mean of the values within `half` of each, along the last axis; fewer of them at the ends."""
-    firsts, stops = windows_around(x.shape[-1], half)
-    return sums_between(x, firsts, stops) / (stops - firsts)
+    n = x.shape[-1]
+    return sums_between(x, *windows_around(n, half)) / _counts_around(n, half)
+
+
+@lru_cache(maxsize=32)
+def _counts_around(n: int, half: int) -> Doubles:
+    firsts, stops = windows_around(n, half)
+    return (stops - firsts).astype(np.float64)
 
 
 def running_quantile(x: np.ndarray, half: int, share: float) -> Doubles:

@@ -34,4 +34,4 @@ def _fill_values(out: Floats, beats: Floats, at: Doubles) -> None:
 
 def inner(a: Floats, b: Floats, weights: np.ndarray) -> Floats:
     """The inner product over the leads, with `weights` shaped (beats, leads); shaped (beats, samples)."""
-    return (weights.astype(np.float32)[:, None] @ (a * b))[:, 0]
+    return (weights.astype(np.float32, copy=False)[:, None] @ (a * b))[:, 0]

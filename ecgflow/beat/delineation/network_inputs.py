@@ -48,7 +48,7 @@ def qrs_inputs(beats_uv: Floats, weights: Doubles, fs_hz: float, fiducial: int) 
             peak = speed[:, _QRS_CORE].max(axis=1, keepdims=True) + 5
             # The end of a complex is a few per cent of its peak speed, so the scale is nearly logarithmic.
             measures = speed, _length(curvature, shares), inner(slope, curvature, shares) / (speed + 0.5)
-            features += [np.arcsinh(each / (0.22 * np.sqrt(peak))) / 2 for each in measures]
+            features.extend(np.arcsinh(np.array(measures) / (0.22 * np.sqrt(peak))) / 2)
     time_s = np.tile(_QRS_TIME_S[1:-1], (len(beats_uv), 1))
     return _inputs([*features, 6 * time_s, np.log(peak / 80)], time_s, np.ones(time_s.shape, bool))
 

@@ -7,7 +7,7 @@ import chardet
 from dateutil import parser
 
 # Most other code pages would give another letter for the µ of µV.
-_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
+_ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")
 _CLOCK = re.compile(r"(?:(?<=\d)t)?(\d+(?::\d+)+(?:[.,]\d+)?\s*([ap]m\b)?)z?")
 DEFAULT_DATES = (dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 3))
 _FIRST_TWO_DIGIT_YEAR = 1985  # EDF's rule

@@ -83,6 +83,8 @@ def _rate_bpm(time_s: Doubles, first: Indices, last: Indices) -> Doubles:
 
 def _by_rate(time_s: Doubles, first: Indices, last: Indices) -> dict[str, tuple[Indices, Indices]]:
     """Ventricular runs as `vt` and `ventricular`. A long one is split where its rate passes 100 bpm."""
+    if not len(first):
+        return {"vt": (first, last), "ventricular": (first, last)}
     long = last - first > 4 * _RATE_BEATS
     firsts, lasts = [first[~long]], [last[~long]]
     for start, end in zip(first[long], last[long], strict=True):
@@ -105,6 +107,8 @@ def _fibrillation(beats: BeatSeries) -> tuple[Indices, Indices]:
     """No span holds a supraventricular beat, since there is no such beat during fibrillation."""
     time_s = beats.time_s
     first, last = runs(beats.fibrillation_odds > 0, np.diff(time_s, prepend=np.inf) <= _AF_GAP_S)
+    if not len(first):
+        return first, last
     early = np.cumsum(beats.label == Label.EARLY)
     near = time_s[first[1:]] - time_s[last[:-1]] <= _AF_GAP_S
     first, last = _join(first, last, near & (early[first[1:]] == early[last[:-1]]))
