@@ -45,7 +45,7 @@ def _filled(
 ) -> tuple[Indices, Doubles]:
     """The knots, and in each long gap between them one a second, at the signal's mean over that second."""
     ends, second = np.concatenate([[-1], at, [len(x)]]), round(fs_hz)
-    for k in np.flatnonzero((np.diff(ends) > longest_s * fs_hz) | (len(at) == 0))[::-1]:
+    for k in np.flatnonzero(ends[1:] - ends[:-1] > (longest_s * fs_hz if len(at) else 0))[::-1]:
         span = ends[k + 1] - ends[k]
         pieces = max(span // second, 2)
         more = ends[k] + span * np.arange(1, pieces) // pieces

@@ -48,8 +48,10 @@ class BoundaryNetwork:
         the expectation lies between them, and so does not jump from one to the other.
         """
         each = chances(self.activations(features)[-1][1], allowed)
-        mean_s, square_s2 = (np.einsum("kpb,bp->bk", each, values) for values in (time_s, time_s**2))
-        return mean_s + later * np.sqrt(np.abs(square_s2 - mean_s**2))
+        mean_s: Doubles = np.einsum("kpb,bp->bk", each, time_s)
+        if not later:
+            return mean_s
+        return mean_s + later * np.sqrt(np.abs(np.einsum("kpb,bp->bk", each, time_s**2) - mean_s**2))
 
 
 def chances(scores: Floats, allowed: Mask) -> Floats:

@@ -47,6 +47,8 @@ def uncertainty_with_scatter(level_uv: Doubles, uncertainty_uv: Doubles) -> tupl
     steps that keep time with the heart, add errors that only the trend shows.
     """
     known, bend_uv = np.flatnonzero(np.isfinite(level_uv)), np.full(len(level_uv), np.nan)
+    if len(known) < 3:  # too few for a bend
+        return uncertainty_uv, uncertainty_uv > _USELESS_UV
     bend_uv[known[1:-1]] = np.abs(np.diff(level_uv[known], 2)) / 2
     # The corners of true episodes are in too few windows to move these quantiles.
     scatter_uv = _TO_STANDARD_ERROR * running_quantile(bend_uv, _SCATTER_REACH, 0.8)
